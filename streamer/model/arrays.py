@@ -1,0 +1,35 @@
+"""Names for the array types used throughout, and the rounding that rulebooks prescribe."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Positions = NDArray[np.intp]
+Codes = NDArray[np.uint8]
+Flags = NDArray[np.bool_]
+
+# 1.005 is stored as 1.00499999…; a nudge of a few units in the last place restores the decimal tie.
+_TIE_NUDGE = 1 + 2.0**-51
+_NUDGE_BELOW = 1e13
+_NO_FRACTION_FROM = 2.0**52
+
+
+def round_half_up(values: Floats, decimals: int | Ints | None) -> Floats:
+    """Round non-negative values half up. `None` leaves them as they are."""
+    if decimals is None:
+        return values
+    factor = 10.0**decimals
+    scaled = values * factor
+    nudged = np.where(scaled < _NUDGE_BELOW, scaled * _TIE_NUDGE, scaled)
+    return np.where(scaled < _NO_FRACTION_FROM, np.floor(nudged + 0.5) / factor, values)
+
+
+def round_number(value: float, decimals: int | None) -> float:
+    return value if decimals is None else float(round_half_up(np.array([value]), decimals)[0])
+
+
+def positions_of(names: Sequence[str], position: Mapping[str, int]) -> Positions:
+    return np.fromiter(map(position.__getitem__, names), np.intp, len(names))

@@ -1,0 +1,199 @@
+"""Trading days and hours: `exchange_calendars`, with aliases and an operator's overrides on top."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from functools import cache
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from streamer.model.definitions import WEEKDAYS, IndexDefinition
+from streamer.model.errors import CalendarError
+from streamer.model.settings import CalendarOverride, CalendarSettings
+from streamer.model.times import DAY_NS, from_day_number, midnight_ns, to_ns
+
+ONE_DAY = timedelta(days=1)
+LONGEST_CLOSURE = timedelta(days=60)
+# Markets that the library lacks, and that keep the days and hours of one it has.
+_ALIASES = {"XNSE": "XBOM", "XSHE": "XSHG", "XNGS": "XNAS", "XNCM": "XNAS", "XNMS": "XNAS", "XKOS": "XKRX"}
+# Building a calendar costs about the same for one year as for ten.
+_YEARS_PER_BUILD = 10
+
+
+@dataclass(frozen=True)
+class Session:
+    """One trading day's regular hours: open ≤ time < close, less the break."""
+
+    day: date
+    open_ns: int
+    close_ns: int
+    break_ns: tuple[int, int] | None = None
+    early_close: bool = False
+
+    @property
+    def spans(self) -> tuple[tuple[int, int], ...]:
+        if self.break_ns is None:
+            return ((self.open_ns, self.close_ns),)
+        morning = (self.open_ns, min(self.break_ns[0], self.close_ns))
+        afternoon = (max(self.break_ns[1], self.open_ns), self.close_ns)
+        return tuple(span for span in (morning, afternoon) if span[0] < span[1])
+
+
+def local_ns(day: date, since_midnight: timedelta, timezone: str) -> int:
+    """The instant at which a wall clock in `timezone` shows that time."""
+    return to_ns(datetime.combine(day, time(), ZoneInfo(timezone)) + since_midnight)
+
+
+def _days(first: date, last: date) -> Iterator[date]:
+    return (first + timedelta(days=offset) for offset in range((last - first).days + 1))
+
+
+@cache
+def _library_type(name: str) -> Any:
+    import exchange_calendars  # slow, and pulls in pandas
+    from exchange_calendars.calendar_utils import _default_calendar_factories
+
+    try:
+        return _default_calendar_factories[exchange_calendars.resolve_alias(name)]
+    except exchange_calendars.errors.InvalidCalendarName:
+        raise CalendarError(
+            f"there is no calendar for {name!r}. Use an exchange's MIC, such as XNYS, "
+            "or name a calendar that it follows under [calendars.aliases] in streamer.toml"
+        ) from None
+
+
+@cache
+def _library_bounds(kind: Any) -> tuple[date, date]:
+    first, last = kind.bound_min(), kind.bound_max()
+    return (first.date() if first else date(1900, 1, 1)), (last.date() if last else date(2250, 1, 1))
+
+
+@cache
+def _library_calendar(kind: Any, decade: int) -> Any:
+    bounds = _library_bounds(kind)
+    first = max(bounds[0], date(decade * _YEARS_PER_BUILD, 1, 1))
+    last = min(bounds[1], date((decade + 1) * _YEARS_PER_BUILD - 1, 12, 31))
+    return kind(start=first.isoformat(), end=last.isoformat())
+
+
+@cache
+def _library_sessions(kind: Any, decade: int) -> dict[date, Session]:
+    calendar = _library_calendar(kind, decade)
+    early = set(calendar.early_closes.date)
+    days = [from_day_number(ns // DAY_NS) for ns in calendar.sessions_nanos.tolist()]
+    columns = (calendar.opens_nanos, calendar.closes_nanos, calendar.break_starts_nanos, calendar.break_ends_nanos)
+    return {
+        # A missing break is NaT at both ends.
+        day: Session(day, opens, closes, (pause, resume) if pause < resume else None, day in early)
+        for day, opens, closes, pause, resume in zip(days, *(column.tolist() for column in columns), strict=True)
+    }
+
+
+class Calendars:
+    """Answers questions about any calendar by name: a MIC, `24/7`, or `weekdays`. Each is built on first use."""
+
+    def __init__(self, settings: CalendarSettings | None = None) -> None:
+        settings = settings or CalendarSettings()
+        self._aliases = _ALIASES | settings.aliases
+        self._extend = settings.extend
+        self._overrides = {(override.exchange, override.date): override for override in settings.overrides}
+
+    def timezone(self, name: str) -> str:
+        return "UTC" if name == WEEKDAYS else str(self._type(name).tz)
+
+    def bounds(self, name: str) -> tuple[date, date]:
+        """The first and last day that the calendar knows."""
+        if name == WEEKDAYS:
+            return date(1900, 1, 1), date(2250, 1, 1)
+        first, last = _library_bounds(self._type(name))
+        return first, max(last, *(self._extend.get(alias, last) for alias in self._names(name)))
+
+    def session(self, name: str, day: date) -> Session | None:
+        """That day's hours, or `None` if the market is shut."""
+        first, last = self.bounds(name)
+        if not first <= day <= last:
+            raise CalendarError(
+                f"the {name} calendar runs from {first} to {last}, which leaves out {day}. Upgrade exchange_calendars, "
+                "or set a later end under [calendars.extend] in streamer.toml and list the holidays as overrides"
+            )
+        session = self._scheduled(name, day)
+        for alias in self._names(name):
+            if override := self._overrides.get((alias, day)):
+                return self._overridden(name, session, override)
+        return session
+
+    def sessions(self, name: str, first: date, last: date) -> list[Session]:
+        return [session for day in _days(first, last) if (session := self.session(name, day))]
+
+    def next_day(self, name: str, day: date) -> date:
+        return self._step(name, day, ONE_DAY)
+
+    def previous_day(self, name: str, day: date) -> date:
+        return self._step(name, day, -ONE_DAY)
+
+    def window(self, index: IndexDefinition, day: date) -> tuple[int, int]:
+        """The first and last instant, both included, at which the index ticks on one of its calculation days."""
+        session = self.session(index.calendar, day)
+        if session is None:
+            raise CalendarError(f"{day} is not a calculation day of {index.id}, whose calendar is {index.calendar}")
+        if index.intraday.window is None:
+            start_ns, end_ns = session.open_ns, session.close_ns
+            return start_ns, end_ns - (end_ns - start_ns >= DAY_NS)
+        start, end = index.intraday.window
+        timezone = index.intraday.timezone or self.timezone(index.calendar)
+        # A window such as 22:00 to 21:00 opens on the evening before its day.
+        start_ns = local_ns(day - ONE_DAY if start > end else day, start, timezone)
+        return start_ns, local_ns(day, end, timezone) - (end == ONE_DAY)
+
+    def _step(self, name: str, day: date, step: timedelta) -> date:
+        for count in range(1, LONGEST_CLOSURE.days + 1):
+            if self.session(name, day + step * count):
+                return day + step * count
+        raise CalendarError(f"the {name} calendar has no trading day within {LONGEST_CLOSURE.days} days of {day}")
+
+    def _names(self, name: str) -> list[str]:
+        """The name, then each calendar that it follows."""
+        names = [name]
+        while (target := self._aliases.get(names[-1])) and target not in names:
+            names.append(target)
+        return names
+
+    def _type(self, name: str) -> Any:
+        return _library_type(self._names(name)[-1])
+
+    def _library_end(self, name: str) -> date:
+        return _library_bounds(self._type(name))[1]
+
+    def _scheduled(self, name: str, day: date) -> Session | None:
+        if name == WEEKDAYS or day > self._library_end(name):
+            return self._usual_hours(name, day) if day.weekday() < 5 else None
+        return _library_sessions(self._type(name), day.year // _YEARS_PER_BUILD).get(day)
+
+    def _usual_hours(self, name: str, day: date) -> Session:
+        if name == WEEKDAYS:
+            return Session(day, midnight_ns(day), midnight_ns(day) + DAY_NS)
+        usual = _library_calendar(self._type(name), min(day, self._library_end(name)).year // _YEARS_PER_BUILD)
+
+        def latest(times: Any) -> int:
+            clock = [clock for since, clock in times if since is None or since.date() <= day][-1]
+            return local_ns(day, timedelta(hours=clock.hour, minutes=clock.minute), self.timezone(name))
+
+        pause = (latest(usual.break_start_times), latest(usual.break_end_times)) if usual.break_start_times else None
+        opens, closes = latest(usual.open_times), latest(usual.close_times)
+        return Session(day, opens + usual.open_offset * DAY_NS, closes + usual.close_offset * DAY_NS, pause)
+
+    def _overridden(self, name: str, session: Session | None, override: CalendarOverride) -> Session | None:
+        if override.closed:
+            return None
+        session = session or self._usual_hours(name, override.date)
+        if override.open is not None:
+            session = replace(session, open_ns=local_ns(override.date, override.open, self.timezone(name)))
+        if override.close is not None:
+            close_ns = local_ns(override.date, override.close, self.timezone(name))
+            session = replace(session, close_ns=close_ns, early_close=close_ns < session.close_ns)
+        if not session.spans or session.open_ns >= session.close_ns:
+            raise CalendarError(
+                f"the override for {override.exchange} on {override.date} leaves no trading hours. "
+                "Correct it in streamer.toml, or write closed = true"
+            )
+        return session

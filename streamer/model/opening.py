@@ -1,0 +1,52 @@
+"""The opening book: all that the intraday engine knows of closes and corporate actions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from streamer.model.arrays import Floats, Ints, Positions
+
+
+@dataclass(frozen=True, eq=False)
+class TickerOpening:
+    """One published series. Its level is `max(0, scale × value + offset)`."""
+
+    ticker: str
+    variant: str  # price, gross, net or decrement
+    scale: float
+    offset: float
+    divisor: float | None  # none for a series that is chained to another
+    previous_close: float
+    price_overrides: Mapping[int, float]  # by instrument; each lasts until its next trade
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """One index, ready for `day`. Members are positions in the book's instruments; prices are as quoted."""
+
+    index: str
+    day: date
+    previous_day: date
+    members: Positions
+    shares: Floats
+    prices: Floats
+    price_days: Ints  # the day number of the last real price behind each of `prices`
+    ex_dates: Mapping[int, date]  # by instrument: prices from an earlier trading day do not fit these shares
+    unadjusted: Mapping[int, float]  # by instrument: its close before those actions, zero if it had none
+    tickers: tuple[TickerOpening, ...]
+
+
+@dataclass(frozen=True)
+class PriceAdjustment:
+    """How an ex-date moves the guard's reference: to `scale × reference of source + offset`. Zero means none."""
+
+    instrument: int
+    ex_date: date
+    source: int
+    scale: float
+    offset: float = 0.0
+    only_lowers: bool = False  # an offer that is out of the money changes nothing
+
+    def apply(self, price: float) -> float:
+        adjusted = max(0.0, self.scale * price + self.offset) if price > 0 else 0.0
+        return min(price, adjusted) if self.only_lowers else adjusted

@@ -1,0 +1,140 @@
+"""The contents of `streamer.toml`."""
+
+import datetime as dt
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, SecretStr, model_validator
+
+from streamer.model.fields import Duration, Positive, Section, TimeOfDay
+
+TopicName = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,200}$")]
+
+
+def split_address(address: str) -> tuple[str, int]:
+    host, _, port = address.strip().rpartition(":")
+    if not host or "/" in host or "@" in host or not port.isdecimal() or not 0 < int(port) < 65536:
+        raise ValueError("an address is host:port, such as 127.0.0.1:9092")
+    return host.strip("[]"), int(port)
+
+
+def _address(address: str) -> str:
+    split_address(address)
+    return address
+
+
+def _addresses(addresses: str) -> str:
+    return ",".join(_address(address.strip()) for address in addresses.split(","))
+
+
+class Tls(Section):
+    """Its presence turns TLS on. With no `ca_file`, the system's certificates are trusted."""
+
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+
+class Topics(Section):
+    ticks: TopicName = "market.ticks"
+    fx: TopicName = "market.fx"
+    levels: TopicName = "index.levels"
+    rejects: TopicName = "market.rejects"
+    directory: TopicName = "index.directory"
+    heartbeats: TopicName = "index.heartbeats"
+    shards: TopicName = "streamer.shards"
+    checkpoints: TopicName = "streamer.checkpoints"
+    journal: TopicName = "streamer.journal"
+
+
+class KafkaSettings(Section):
+    servers: Annotated[str, AfterValidator(_addresses)] = "127.0.0.1:9092"
+    topics: Topics = Topics()
+    group: TopicName = "streamer"
+    partitions: Annotated[int, Field(ge=1, le=1000)] = 4
+    replication: Annotated[int, Field(ge=1, le=10)] | None = None
+    tls: Tls | None = None
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    username: str | None = None
+    password: SecretStr | None = None
+
+    @model_validator(mode="after")
+    def _whole_login(self) -> Self:
+        if (self.username is None) != (self.password is None):
+            raise ValueError("give both username and password (or STREAMER_KAFKA_PASSWORD), or neither")
+        return self
+
+
+class MqttSettings(Section):
+    server: Annotated[str, AfterValidator(_address)] = "127.0.0.1:1883"
+    tls: Tls | None = None
+    username: str | None = None
+    password: SecretStr | None = None
+
+
+class LedgerSettings(Section):
+    url: SecretStr | None = None
+
+
+class GuardSettings(Section):
+    enabled: bool = True
+    band: Annotated[Positive, Field(lt=1)] = 0.15
+    fx_band: Annotated[Positive, Field(lt=1)] = 0.05
+    confirmations: Annotated[int, Field(ge=1, le=100)] = 2
+    hard_limit: Annotated[Positive, Field(ge=2)] = 20.0
+
+
+class ServiceSettings(Section):
+    shards: Annotated[int, Field(ge=1, le=256)] = 1
+    grace: Duration = timedelta(milliseconds=250)
+    silence: Duration = timedelta(seconds=60)
+    stall: Duration = timedelta(seconds=5)
+    session_timeout: Duration = timedelta(seconds=10)
+    firm_from: Annotated[float, Field(ge=0, le=1)] = 0.75
+
+
+class CalendarOverride(Section):
+    """An operator's word on one day of one exchange. Times are the exchange's own."""
+
+    exchange: str
+    date: dt.date
+    closed: bool = False
+    open: TimeOfDay | None = None
+    close: TimeOfDay | None = None
+
+    @model_validator(mode="after")
+    def _says_one_thing(self) -> Self:
+        if self.closed == (self.open is not None or self.close is not None):
+            raise ValueError("give either closed = true, or open, close or both")
+        if self.open is not None and self.close is not None and self.open >= self.close:
+            raise ValueError("open must come before close")
+        return self
+
+
+class CalendarSettings(Section):
+    aliases: dict[str, str] = {}
+    overrides: tuple[CalendarOverride, ...] = ()
+    extend: dict[str, dt.date] = {}
+
+
+class Settings(Section):
+    namespace: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{0,40}$")] = ""
+    kafka: KafkaSettings = KafkaSettings()
+    mqtt: MqttSettings = MqttSettings()
+    ledger: LedgerSettings = LedgerSettings()
+    guard: GuardSettings = GuardSettings()
+    service: ServiceSettings = ServiceSettings()
+    calendars: CalendarSettings = CalendarSettings()
+
+    def kafka_name(self, name: str) -> str:
+        """A topic, group or transactional id within the namespace."""
+        return f"{self.namespace}.{name}" if self.namespace else name
+
+    def mqtt_topic(self, topic: str) -> str:
+        return f"{self.namespace}/{topic}" if self.namespace else topic
+
+    @property
+    def topics(self) -> Topics:
+        """The Kafka topics by their full names."""
+        return self.kafka.topics.model_copy(update={role: self.kafka_name(name) for role, name in self.kafka.topics})
