@@ -1,0 +1,1 @@
+"""Closing levels, corporate actions, divisors, return variants and decrements. Data in, data out."""

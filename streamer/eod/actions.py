@@ -1,0 +1,223 @@
+"""The effect of each type of corporate action on a member's prices and shares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+
+from streamer.eod.basket import Basket
+from streamer.eod.market import Market
+from streamer.model.actions import Action
+from streamer.model.definitions import Treatment, Variant
+from streamer.model.errors import Fault, InputError
+
+
+def in_quote_currency(action: Action, amount: float, market: Market, day: date) -> float:
+    instruments = market.book.instruments
+    quoted_in = instruments.currencies[instruments.position[action.symbol]]
+    return amount * market.convert(action.currency, quoted_in, day) if action.currency else amount
+
+
+@dataclass(frozen=True)
+class _Event:
+    """An action meeting a basket that holds its symbol in `row`."""
+
+    action: Action
+    basket: Basket
+    row: int
+
+    @property
+    def treatment(self) -> Treatment:
+        return self.basket.index.treatment
+
+    @property
+    def last(self) -> float:
+        return self.basket.price(self.row)
+
+    @property
+    def ratio(self) -> float:
+        return self.term("new") / self.term("held")
+
+    @property
+    def other(self) -> int | None:
+        return self.basket.market.book.instruments.position.get(self.action.other or "")
+
+    def term(self, name: str) -> float:
+        value: float | None = getattr(self.action, name)
+        if value is None:
+            raise self.refusal(f"lacks {name}, which {self.basket.index.id}'s treatment needs", "Fill it in.")
+        return value
+
+    def money(self, name: str) -> float:
+        return in_quote_currency(self.action, self.term(name), self.basket.market, self.basket.day)
+
+    def refusal(self, cause: str, remedy: str) -> InputError:
+        return InputError(Fault(self.action.file, self.action.line, f"the {self.action} {cause}", remedy))
+
+    def adjust(self, price: Callable[[float], float], shares: float | None = 1.0) -> None:
+        """Change the price in every variant and multiply the shares; `None` keeps the member's value."""
+        before = self.last
+        self.require_value_left(price(self.lowest_price))
+        self.basket.reprice(self.row, price)
+        self.basket.shares[self.row] *= shares if shares is not None else before / self.last
+
+    @property
+    def lowest_price(self) -> float:
+        return min(float(prices[self.row]) for prices in self.basket.prices.values())
+
+    def require_value_left(self, adjusted: float) -> None:
+        if adjusted < 0 or adjusted == 0 < self.last:
+            remedy = "Check its terms and currency; a price in pence needs amounts in pence or a currency."
+            raise self.refusal(f"takes more than the whole price of {self.last:g}", remedy)
+
+
+def _kept_after_tax(event: _Event, variant: Variant) -> float:
+    if variant != "net":
+        return 1.0
+    book = event.basket.market.book
+    country = book.instruments.countries[event.basket.members[event.row]]
+    if country not in book.withholding:
+        remedy = "Give the instrument a country, and the country a rate in withholding.csv (0 if it withholds nothing)."
+        raise event.refusal(f"has no withholding rate for country {country!r}", remedy)
+    return 1 - book.withholding[country]
+
+
+def _dividend(event: _Event) -> None:
+    basket, amount = event.basket, event.money("amount")
+    event.require_value_left(event.lowest_price - amount)
+    for variant in basket.index.calculated_variants[1:]:
+        paid = amount * _kept_after_tax(event, variant)
+        if variant in basket.prices:
+            basket.prices[variant][event.row] -= paid
+        else:
+            basket.dividends[variant] += paid * basket.shares[event.row] * basket.fx[event.row]
+
+
+def _special_dividend(event: _Event) -> None:
+    amount = event.money("amount")
+    event.require_value_left(event.lowest_price - amount)
+    for variant, prices in event.basket.prices.items():
+        prices[event.row] -= amount * _kept_after_tax(event, variant)
+
+
+def _multiply_shares(event: _Event, factor: float) -> None:
+    event.adjust(lambda price: price / factor, 1.0 if event.treatment.split == "keep_shares" else factor)
+
+
+def _split(event: _Event) -> None:
+    _multiply_shares(event, event.ratio)
+
+
+def _stock_dividend(event: _Event) -> None:
+    _multiply_shares(event, 1 + event.ratio)
+
+
+def _rights(event: _Event) -> None:
+    subscription, ratio = event.money("price"), event.ratio
+    if subscription < event.last:
+        shares = None if event.treatment.rights == "keep_weight" else 1 + ratio
+        event.adjust(lambda price: (price + subscription * ratio) / (1 + ratio), shares)
+
+
+def _stock_and_rights(event: _Event) -> None:
+    subscription, offered = event.money("price"), event.term("rights") / event.term("held")
+    factor = 1 + event.ratio + offered
+    event.adjust(lambda price: (price + subscription * offered) / factor, factor)
+
+
+def _distribution(event: _Event, shares: float | None = 1.0) -> None:
+    worth = event.money("price") * event.ratio
+    event.adjust(lambda price: price - worth, shares)
+
+
+def _spin_off(event: _Event) -> None:
+    basket, child = event.basket, event.other
+    if event.treatment.spin_off != "add_child":
+        _distribution(event, None if event.treatment.spin_off == "keep_weight" else 1.0)
+    elif child is None:
+        raise event.refusal("names no child that is an instrument", "Put its symbol in other, and in instruments.csv.")
+    elif child in basket.held:
+        # A child that already has a price cannot join at zero, so the parent gives up that much.
+        row = basket.row(child)
+        worth = basket.price(row) * basket.fx[row] / basket.fx[event.row] * event.ratio
+        basket.shares[row] += basket.shares[event.row] * event.ratio
+        event.adjust(lambda price: price - worth)
+    else:
+        basket.add(child, basket.shares[event.row] * event.ratio, dict.fromkeys(basket.prices, 0.0), 0)
+        basket.ex_dates[child] = event.action.ex_date
+
+
+def _buyback(event: _Event) -> None:
+    offer, ratio = event.money("price"), event.ratio
+    if event.treatment.buyback == "adjust" and offer > event.last:
+        event.adjust(lambda price: (price - offer * ratio) / (1 - ratio), 1 - ratio)
+
+
+def _merger(event: _Event) -> None:
+    basket, acquirer = event.basket, event.other
+    if acquirer is not None and acquirer in basket.held and event.treatment.merger != "redistribute":
+        row = basket.row(acquirer)
+        if event.treatment.merger == "terms":
+            # With no terms on file, the offer was all cash.
+            ratio = event.action.ratio or 0.0
+        elif basket.price(row) > 0:
+            ratio = event.last * basket.fx[event.row] / (basket.price(row) * basket.fx[row])
+        else:
+            raise event.refusal("has an acquirer with no price", "Add the acquirer's close to closes.csv.")
+        basket.shares[row] += basket.shares[event.row] * ratio
+    basket.remove(event.row)
+
+
+def _leave(event: _Event, default_price: float | None = None) -> None:
+    basket = event.basket
+    exit_price = default_price if event.action.price is None else event.money("price")
+    if exit_price is not None:
+        for variant, prices in basket.prices.items():
+            loss = prices[event.row] - exit_price
+            basket.written_off[variant] += loss * basket.shares[event.row] * basket.fx[event.row]
+    basket.remove(event.row)
+
+
+def _bankruptcy(event: _Event) -> None:
+    _leave(event, event.treatment.bankruptcy_price)
+
+
+def _rename(event: _Event) -> None:
+    basket, successor = event.basket, event.other
+    if successor is None or successor in basket.held:
+        raise event.refusal("takes the symbol of another member", "Rename or remove that member in an earlier row.")
+    currencies = basket.market.book.instruments.currencies
+    rate = basket.market.convert(currencies[basket.members[event.row]], currencies[successor], basket.day)
+    prices = {variant: float(known[event.row]) * rate for variant, known in basket.prices.items()}
+    basket.add(successor, basket.shares[event.row], prices, basket.price_days[event.row])
+    basket.ex_dates[successor] = event.action.ex_date
+    basket.remove(event.row)
+
+
+_EFFECTS: dict[str, Callable[[_Event], None]] = {
+    "dividend": _dividend,
+    "special_dividend": _special_dividend,
+    "split": _split,
+    "stock_dividend": _stock_dividend,
+    "rights": _rights,
+    "stock_and_rights": _stock_and_rights,
+    "distribution": _distribution,
+    "spin_off": _spin_off,
+    "buyback": _buyback,
+    "merger": _merger,
+    "delisting": _leave,
+    "nationalisation": _leave,
+    "bankruptcy": _bankruptcy,
+    "rename": _rename,
+}
+
+
+def apply_action(action: Action, basket: Basket) -> bool:
+    """Apply the action if the basket holds its symbol, and say whether it did."""
+    member = basket.market.book.instruments.position[action.symbol]
+    if member not in basket.held:
+        return False
+    if action.faults:
+        raise InputError(action.faults)
+    basket.ex_dates[member] = action.ex_date
+    _EFFECTS[action.type](_Event(action, basket, basket.row(member)))
+    return True

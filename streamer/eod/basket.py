@@ -1,0 +1,88 @@
+"""An index's holding with its prices: frozen between days, and a working copy while it is rolled."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from streamer.eod.market import Market
+from streamer.model.arrays import Floats, Ints, Positions, round_half_up
+from streamer.model.definitions import IndexDefinition, Variant
+
+
+@dataclass(frozen=True, eq=False)
+class Holding:
+    """`prices` are the price variant's. Until a member trades after a dividend, the others have their own."""
+
+    members: Positions
+    shares: Floats
+    prices: Floats
+    price_days: Ints
+    overrides: Mapping[Variant, Mapping[int, float]] = field(default_factory=dict)
+
+    def prices_for(self, variant: Variant) -> Floats:
+        prices = self.prices.copy()
+        for member, price in self.overrides.get(variant, {}).items():
+            prices[self.members == member] = price
+        return prices
+
+    def values(self, index: IndexDefinition, fx: Floats, variant: Variant = "price") -> Floats:
+        """Each member's worth in the index's currency."""
+        return self.shares * round_half_up(self.prices_for(variant), index.rounding.price) * fx
+
+
+def divisor_variants(index: IndexDefinition) -> tuple[Variant, ...]:
+    """The variants that have prices and a divisor of their own."""
+    return ("price",) if index.treatment.total_return == "dividend_points" else index.calculated_variants
+
+
+class Basket:
+    """A holding that corporate actions are being applied to, at the closes and fixings of `day`."""
+
+    def __init__(self, index: IndexDefinition, holding: Holding, market: Market, day: date) -> None:
+        self.index, self.market, self.day = index, market, day
+        self.members, self.shares, self.price_days = holding.members, holding.shares.copy(), holding.price_days
+        self.prices = {variant: holding.prices_for(variant) for variant in divisor_variants(index)}
+        self.fx = market.fx(index, holding.members, day)
+        self.held = set(holding.members.tolist())
+        self.ex_dates: dict[int, date] = {}
+        # In the index's currency: what left below its last price, and ordinary dividends under `dividend_points`.
+        self.written_off = dict.fromkeys(self.prices, 0.0)
+        self.dividends = dict.fromkeys(index.calculated_variants, 0.0)
+
+    def row(self, member: int) -> int:
+        return int((self.members == member).argmax())
+
+    def price(self, row: int) -> float:
+        return float(self.prices["price"][row])
+
+    def value(self, variant: Variant) -> float:
+        return float(self.shares @ (round_half_up(self.prices[variant], self.index.rounding.price) * self.fx))
+
+    def reprice(self, row: int, adjust: Callable[[float], float]) -> None:
+        for prices in self.prices.values():
+            prices[row] = adjust(float(prices[row]))
+
+    def add(self, member: int, shares: float, prices: Mapping[Variant, float], price_day: int) -> None:
+        self.members, self.shares = np.append(self.members, member), np.append(self.shares, shares)
+        self.price_days = np.append(self.price_days, price_day)
+        self.prices = {variant: np.append(known, prices[variant]) for variant, known in self.prices.items()}
+        self.fx = self.market.fx(self.index, self.members, self.day)
+        self.held.add(member)
+
+    def remove(self, row: int) -> None:
+        self.held.remove(int(self.members[row]))
+        self.ex_dates.pop(int(self.members[row]), None)
+        self.members, self.shares = np.delete(self.members, row), np.delete(self.shares, row)
+        self.price_days, self.fx = np.delete(self.price_days, row), np.delete(self.fx, row)
+        self.prices = {variant: np.delete(prices, row) for variant, prices in self.prices.items()}
+
+    def holding(self) -> Holding:
+        base = self.prices["price"]
+        overrides = {
+            variant: dict(zip(self.members[differs].tolist(), prices[differs].tolist(), strict=True))
+            for variant, prices in self.prices.items()
+            if (differs := prices != base).any()
+        }
+        return Holding(self.members, self.shares, base, self.price_days, overrides)

@@ -1,0 +1,119 @@
+"""Closes an index: on its base date from its first composition, and on every later day from its opening."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from streamer.eod.basket import Holding, divisor_variants
+from streamer.eod.market import Market, Source
+from streamer.eod.rebalance import new_holding
+from streamer.model.arrays import Codes, Floats, round_number
+from streamer.model.calendars import ONE_DAY
+from streamer.model.definitions import IndexDefinition, Variant
+from streamer.model.errors import CalculationError
+from streamer.model.times import day_number
+
+
+@dataclass(frozen=True, eq=False)
+class Close:
+    """An index at the end of a day, before that day's roll. Levels are unrounded."""
+
+    index: str
+    day: date
+    holding: Holding
+    sources: Codes  # a `Source` for each member's price
+    fx: Floats  # each member's closing rate into the index's currency
+    divisors: Mapping[Variant, float]
+    levels: Mapping[Variant, float]
+    decrements: Mapping[str, float]  # by ticker
+
+    def ticker_levels(self, index: IndexDefinition) -> dict[str, float]:
+        return {ticker: self.levels[variant] for variant, ticker in index.tickers.items()} | dict(self.decrements)
+
+
+@dataclass(frozen=True)
+class Line:
+    """`level = max(0, scale × value + offset)`, where value is taken at the prices of `priced_as`."""
+
+    scale: float
+    offset: float
+    priced_as: Variant
+
+    def level(self, values: Mapping[Variant, float]) -> float:
+        return max(0.0, self.scale * values[self.priced_as] + self.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class OpenDay:
+    """An index once rolled to `day`: what it holds, and how value becomes each level."""
+
+    previous: Close
+    day: date
+    holding: Holding
+    ex_dates: Mapping[int, date]
+    divisors: Mapping[Variant, float]
+    lines: Mapping[Variant, Line]
+    decrement_lines: Mapping[str, Line]
+
+
+def rounded_divisor(index: IndexDefinition, divisor: float) -> float:
+    rounded = round_number(divisor, index.rounding.divisor)
+    if not rounded > 0:
+        raise CalculationError(f"the divisor {divisor:g} rounds to zero. Give rounding.divisor more decimals")
+    return rounded
+
+
+def base_close(index: IndexDefinition, market: Market) -> Close:
+    day, calendars = index.base_date, market.book.calendars
+    if calendars.session(index.calendar, day) is None:
+        raise CalculationError(f"base_date {day} is not a day of the {index.calendar} calendar. Choose one that is")
+    holding = new_holding(index, market.book.compositions[index.id][0], None, index.base_value, market)
+    fx = market.fx(index, holding.members, day)
+    divisor = rounded_divisor(index, float(holding.values(index, fx).sum()) / index.base_value)
+    return Close(
+        index.id,
+        day,
+        holding,
+        market.quotes(day - ONE_DAY, day).sources[holding.members],
+        fx,
+        dict.fromkeys(divisor_variants(index), divisor),
+        dict.fromkeys(index.calculated_variants, index.base_value),
+        {decrement.ticker: decrement.base_value or index.base_value for decrement in index.decrement},
+    )
+
+
+def close_day(index: IndexDefinition, opened: OpenDay, market: Market) -> Close:
+    """Value the day's holding at its closing prices and fixings. A member with no new price keeps its last."""
+    holding, members = opened.holding, opened.holding.members
+    quotes = market.quotes(opened.previous.day, opened.day)
+    prices, days = quotes.prices[members], quotes.days[members]
+    fresh = ~np.isnan(prices)
+    for member, ex_date in opened.ex_dates.items():
+        if quotes.days[member] < day_number(ex_date):
+            fresh[members == member] = False
+    carried = set(members[~fresh].tolist())
+    holding = Holding(
+        members,
+        holding.shares,
+        np.where(fresh, prices, holding.prices),
+        np.where(fresh, days, holding.price_days),
+        {
+            variant: kept
+            for variant, own in holding.overrides.items()
+            if (kept := {member: price for member, price in own.items() if member in carried})
+        },
+    )
+    fx = market.fx(index, members, opened.day)
+    values = {variant: float(holding.values(index, fx, variant).sum()) for variant in opened.divisors}
+    return Close(
+        index.id,
+        opened.day,
+        holding,
+        np.where(fresh, quotes.sources[members], Source.CARRIED).astype(np.uint8),
+        fx,
+        opened.divisors,
+        {variant: line.level(values) for variant, line in opened.lines.items()},
+        {ticker: line.level(values) for ticker, line in opened.decrement_lines.items()},
+    )

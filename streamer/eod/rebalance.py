@@ -1,0 +1,98 @@
+"""Turns a composition into shares."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from itertools import groupby
+
+import numpy as np
+
+from streamer.eod.actions import apply_action
+from streamer.eod.adjustments import price_adjustments
+from streamer.eod.basket import Basket, Holding
+from streamer.eod.market import Market
+from streamer.model.arrays import Floats, Ints, Positions, round_half_up
+from streamer.model.book import Composition
+from streamer.model.calendars import ONE_DAY
+from streamer.model.definitions import IndexDefinition
+from streamer.model.errors import CalculationError
+from streamer.model.times import day_number
+
+# How old the price of a joining member may be. It covers the longest public holidays.
+ENTRY_LOOKBACK = timedelta(days=14)
+
+
+def new_holding(
+    index: IndexDefinition, composition: Composition, current: Holding | None, price_level: float, market: Market
+) -> Holding:
+    """The holding from the close of the composition's date. `price_level` is that of its fixing day."""
+    if composition.fixing is None:
+        return _sized(
+            index, composition, _priced(composition.members, current, market, composition.date), price_level, market
+        )
+    fixed = _priced(composition.members, current, market, composition.fixing)
+    carried = _through_actions(index, _sized(index, composition, fixed, price_level, market), composition, market)
+    return replace(_priced(carried.members, current, market, composition.date, carried), shares=carried.shares)
+
+
+def _sized(index: IndexDefinition, composition: Composition, priced: Holding, level: float, market: Market) -> Holding:
+    if not composition.by_weight:
+        return replace(priced, shares=composition.amounts)
+    day = composition.fixing or composition.date
+    _require(priced.members[priced.prices == 0], market, day)
+    unit_values = round_half_up(priced.prices, index.rounding.price) * market.fx(index, priced.members, day)
+    return replace(priced, shares=level * composition.amounts / unit_values)
+
+
+def _through_actions(index: IndexDefinition, holding: Holding, composition: Composition, market: Market) -> Holding:
+    """Let shares that were fixed early follow each corporate action, at the prices of its eve."""
+    actions = market.book.actions_between(composition.fixing or composition.date, composition.date)
+    for ex_date, due in groupby(actions, key=lambda action: action.ex_date):
+        eve = ex_date - ONE_DAY
+        basket = Basket(
+            index, replace(_priced(holding.members, None, market, eve, holding), shares=holding.shares), market, eve
+        )
+        for action in due:
+            apply_action(action, basket)
+        holding = basket.holding()
+    return holding
+
+
+def _priced(
+    members: Positions, current: Holding | None, market: Market, day: date, fallback: Holding | None = None
+) -> Holding:
+    """Price these members on `day`, with no shares yet. Those in `current` keep the prices that the index has."""
+    quotes = market.quotes(day - ENTRY_LOOKBACK, day)
+    prices, days = quotes.prices[members], quotes.days[members]
+    _bring_forward(members, prices, days, market, day)
+    overrides = {}
+    if current is not None:
+        _, ours, theirs = np.intersect1d(members, current.members, assume_unique=True, return_indices=True)
+        known = current.price_days[theirs] <= day_number(day)
+        prices[ours[known]], days[ours[known]] = current.prices[theirs[known]], current.price_days[theirs[known]]
+        staying = set(members[ours].tolist())
+        overrides = {
+            variant: {member: price for member, price in own.items() if member in staying}
+            for variant, own in current.overrides.items()
+        }
+    if fallback is not None:
+        prices = np.where(np.isnan(prices), fallback.prices, prices)
+    _require(members[np.isnan(prices)], market, day)
+    return Holding(members, np.zeros(len(members)), prices, days, overrides)
+
+
+def _bring_forward(members: Positions, prices: Floats, days: Ints, market: Market, day: date) -> None:
+    """Adjust, in place, prices from before `day` for the ex-dates since."""
+    stale = {int(members[row]): row for row in np.flatnonzero(days < day_number(day))}
+    for adjustment in price_adjustments(market, day - ENTRY_LOOKBACK, day) if stale else ():
+        row = stale.get(adjustment.instrument)
+        if row is not None and days[row] < day_number(adjustment.ex_date) and not np.isnan(prices[row]):
+            # After a rename, an older price under this symbol was another security's.
+            prices[row] = adjustment.apply(prices[row]) if adjustment.source == adjustment.instrument else np.nan
+
+
+def _require(unpriced: Positions, market: Market, day: date) -> None:
+    if len(unpriced):
+        names = ", ".join(market.book.instruments.names(unpriced[:5])) + (" and others" if len(unpriced) > 5 else "")
+        raise CalculationError(
+            f"there is no close for {names} on {day}, when a composition needs one. Add it to closes.csv"
+        )

@@ -1,0 +1,134 @@
+"""Rolls an index from one close to the next opening, so that no level moves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from streamer.eod.actions import apply_action
+from streamer.eod.basket import Basket, Holding, divisor_variants
+from streamer.eod.closing import Close, Line, OpenDay, rounded_divisor
+from streamer.eod.market import Market
+from streamer.eod.rebalance import new_holding
+from streamer.model.actions import Action
+from streamer.model.book import Composition
+from streamer.model.definitions import Decrement, IndexDefinition, Variant
+from streamer.model.errors import CalculationError
+from streamer.model.opening import Opening, TickerOpening
+
+
+@dataclass(frozen=True)
+class Change:
+    """A rebalance or action that the roll applied, with the unrounded divisors before and after it."""
+
+    cause: Action | Composition
+    before: Mapping[Variant, float]
+    after: Mapping[Variant, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Roll:
+    opened: OpenDay
+    changes: tuple[Change, ...]
+    rebalanced: Holding  # after any composition, before the actions
+
+
+def roll(index: IndexDefinition, close: Close, market: Market, price_levels: Mapping[date, float]) -> Roll:
+    """Open the next calculation day. `price_levels` holds the index's earlier closes, for shares fixed early."""
+    day = market.book.calendars.next_day(index.calendar, close.day)
+    _require_same_series(index, close)
+    holding, divisors, changes = close.holding, dict(close.divisors), []
+    if composition := _composition_due(index, close.day, day, market):
+        level = _price_level(index, composition.fixing, price_levels) if composition.fixing else close.levels["price"]
+        holding = new_holding(index, composition, close.holding, level, market)
+        fx = market.fx(index, holding.members, close.day)
+        for variant in divisors:
+            before = close.holding.values(index, close.fx, variant).sum()
+            divisors[variant] *= _ratio(holding.values(index, fx, variant).sum(), before)
+        changes.append(Change(composition, close.divisors, divisors))
+
+    basket = Basket(index, holding, market, close.day)
+    start = {variant: (divisor, basket.value(variant)) for variant, divisor in divisors.items()}
+    for action in market.book.actions_between(close.day, day):
+        if apply_action(action, basket):
+            moved = {
+                variant: divisor * _ratio(basket.value(variant), value - basket.written_off[variant])
+                for variant, (divisor, value) in start.items()
+            }
+            changes.append(Change(action, divisors, moved))
+            divisors = moved
+
+    divisors = {variant: rounded_divisor(index, divisor) for variant, divisor in divisors.items()}
+    lines = {variant: _line(variant, close, divisors, basket) for variant in index.calculated_variants}
+    decrements = {each.ticker: _decrement_line(each, close, day, lines[each.underlying]) for each in index.decrement}
+    opened = OpenDay(close, day, basket.holding(), basket.ex_dates, divisors, lines, decrements)
+    return Roll(opened, tuple(changes), holding)
+
+
+def opening_of(index: IndexDefinition, rolled: Roll) -> Opening:
+    """What the intraday engine needs, for the tickers that tick intraday."""
+    opened, wanted = rolled.opened, index.intraday.variants
+    holding, close = opened.holding, opened.previous
+
+    def ticker(name: str, variant: str, line: Line, divisor: float | None, previous: float) -> TickerOpening:
+        overrides = holding.overrides.get(line.priced_as, {})
+        return TickerOpening(name, variant, line.scale, line.offset, divisor, previous, overrides)
+
+    tickers = [
+        ticker(name, variant, opened.lines[variant], opened.divisors.get(variant), close.levels[variant])
+        for variant, name in index.tickers.items()
+        if wanted is None or variant in wanted
+    ]
+    tickers += [
+        ticker(each.ticker, "decrement", opened.decrement_lines[each.ticker], None, close.decrements[each.ticker])
+        for each in index.decrement
+        if wanted is None or "decrement" in wanted or each.underlying in wanted
+    ]
+    before = rolled.rebalanced
+    unadjusted = {member: float(before.prices[before.members == member].sum()) for member in opened.ex_dates}
+    columns = (holding.members, holding.shares, holding.prices, holding.price_days)
+    return Opening(index.id, opened.day, close.day, *columns, opened.ex_dates, unadjusted, tuple(tickers))
+
+
+def _require_same_series(index: IndexDefinition, close: Close) -> None:
+    wanted = {*divisor_variants(index)} == {*close.divisors} and {*index.calculated_variants} <= {*close.levels}
+    if not wanted or any(decrement.ticker not in close.decrements for decrement in index.decrement):
+        raise CalculationError(
+            f"its variants are not those closed on {close.day}. Run `streamer restate --from {index.base_date}`"
+        )
+
+
+def _composition_due(index: IndexDefinition, closed: date, opening: date, market: Market) -> Composition | None:
+    due = [each for each in market.book.compositions[index.id][1:] if closed <= each.date < opening]
+    if due and due[-1].date != closed:
+        raise CalculationError(
+            f"a composition is dated {due[-1].date}, which is not a day of the {index.calendar} calendar. "
+            f"Date it {closed} or {opening} in compositions.csv"
+        )
+    return due[0] if due else None
+
+
+def _price_level(index: IndexDefinition, day: date, price_levels: Mapping[date, float]) -> float:
+    latest = max((closed for closed in price_levels if closed <= day), default=None)
+    return index.base_value if latest is None else price_levels[latest]
+
+
+def _ratio(after: float, before: float) -> float:
+    if not (after > 0 and before > 0):
+        raise CalculationError("no member with any value is left. Add a composition to compositions.csv")
+    return float(after / before)
+
+
+def _line(variant: Variant, close: Close, divisors: Mapping[Variant, float], basket: Basket) -> Line:
+    if variant in divisors:
+        return Line(1 / divisors[variant], 0.0, variant)
+    # Dividend points: TR = previous TR × (PR + dividends / price divisor) / previous PR.
+    scale = close.levels[variant] / close.levels["price"] / divisors["price"]
+    return Line(scale, scale * float(basket.dividends[variant]), "price")
+
+
+def _decrement_line(decrement: Decrement, close: Close, day: date, underlying: Line) -> Line:
+    previous = close.decrements[decrement.ticker]
+    yearly = decrement.points or previous * (decrement.percent or 0) / 100
+    fee = yearly * (day - close.day).days / decrement.day_count
+    growth = previous / close.levels[decrement.underlying]
+    return Line(underlying.scale * growth, underlying.offset * growth - fee, underlying.priced_as)
