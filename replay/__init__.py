@@ -1,0 +1,1 @@
+"""Tick-file readers, merging, pacing and the simulated market."""

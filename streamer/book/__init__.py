@@ -1,0 +1,1 @@
+"""The user's book folder: reading and validating it."""

@@ -1,0 +1,105 @@
+"""Reads `compositions.csv`."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from streamer.book.faults import Faults
+from streamer.book.market_tables import groups, instrument_column, repeats
+from streamer.book.table import NO_DAY, Table, read_table
+from streamer.model.arrays import Floats, Ints, Positions
+from streamer.model.book import Composition, Instruments
+from streamer.model.definitions import IndexDefinition
+from streamer.model.errors import Fault, InputError
+from streamer.model.times import from_day_number
+
+# Weights printed to a few decimals miss one by a little. A larger gap is a missing or mistyped row.
+ROUNDING_GAP, LARGEST_GAP = 0.001, 0.0101
+LARGEST_HOLDING = 1e18
+_DAY_SPAN = 10**7
+
+
+def read_compositions(
+    path: Path, indices: Mapping[str, IndexDefinition], ids: Collection[str], instruments: Instruments, faults: Faults
+) -> dict[str, tuple[Composition, ...]]:
+    """`ids` also holds the indices whose definitions are faulty, so that their rows draw no second complaint."""
+    table = read_table(path, ("index", "date", "symbol"), ("shares", "weight", "fixing"), faults)
+    if not {"shares", "weight"} & set(table.columns):
+        raise InputError(Fault(table.file, 1, "no column shares or weight", "Add one of them."))
+    names, codes = table.distinct("index", required=True)
+    days, fixings = table.days("date", required=True), table.days("fixing")
+    members = instrument_column(table, instruments)
+    symbols = table.text("symbol")
+    table.refuse(
+        members < 0, lambda row: f"{symbols[row].as_py()!r} is not an instrument", "Add it to instruments.csv."
+    )
+    shares, weights = _amounts(table)
+
+    found: dict[str, list[Composition]] = {}
+    dated = np.flatnonzero(days != NO_DAY)
+    for group in groups(codes[dated] * _DAY_SPAN + days[dated]):
+        rows = dated[group]
+        first, index = int(rows[0]), names[codes[rows[0]]]
+        if index not in ids:
+            faults.add(
+                table.fault(first, f"there is no index {index!r}", f"Add indices/{index}.toml, or mend the name.")
+            )
+            continue
+        composition = _composition(table, rows, int(days[first]), members[rows], shares[rows], weights[rows], fixings)
+        if index not in found and index in indices and composition.date != indices[index].base_date:
+            cause = f"the first composition of {index} is dated {composition.date}"
+            faults.add(table.fault(first, cause, f"It must be dated base_date, {indices[index].base_date}."))
+        found.setdefault(index, []).append(composition)
+    for index in sorted(indices.keys() - found.keys()):
+        faults.add(Fault(table.file, None, f"{index} has no composition", f"Add one dated {indices[index].base_date}."))
+    return {index: tuple(compositions) for index, compositions in found.items()}
+
+
+def _amounts(table: Table) -> tuple[Floats, Floats]:
+    shares, weights = table.numbers("shares"), table.numbers("weight")
+    filled = np.zeros(len(table), np.int8)
+    for column in {"shares", "weight"} & set(table.columns):
+        filled += table.filled(column)
+    remedy = "Give exactly one of shares and weight."
+    table.refuse(
+        filled != 1, lambda row: f"the row has {'both' if filled[row] else 'neither'} shares and weight", remedy
+    )
+    amounts = np.fmax(shares, weights)
+    impossible = (amounts <= 0) | (amounts > LARGEST_HOLDING)
+    table.refuse(impossible, lambda row: f"a holding of {amounts[row]:g} is impossible", "Remove the row, or mend it.")
+    return shares, weights
+
+
+def _composition(
+    table: Table, rows: Positions, day: int, members: Positions, shares: Floats, weights: Floats, fixings: Ints
+) -> Composition:
+    first = int(rows[0])
+
+    def refuse(cause: str, remedy: str, *, warning: bool = False) -> None:
+        table.faults.add(table.fault(first, f"the composition that starts here {cause}", remedy), warning=warning)
+
+    twice = repeats(members)[0]
+    table.refuse(
+        rows[twice[members[twice] >= 0]].tolist(),
+        lambda row: f"{table.text('symbol')[row]} appears twice in one composition",
+        "Keep one row for each member.",
+    )
+    by_weight = not np.isnan(weights).all()
+    if by_weight and not np.isnan(shares).all():
+        refuse("mixes shares and weights", "Use one or the other for all of its members.")
+    elif by_weight and (gap := abs(weights.sum() - 1)) > ROUNDING_GAP:
+        remedy = "Look for a missing row. Weights are fractions that sum to 1, or carry a % sign."
+        refuse(f"has weights that sum to {weights.sum():.6g}", remedy, warning=gap <= LARGEST_GAP)
+    fixing = int(fixings[first])
+    if (fixings[rows] != fixing).any():
+        refuse("has more than one fixing date", "Give all of its rows the same one.")
+    elif fixing > day:
+        refuse("is fixed after its date", "The fixing is the earlier day whose closes turn weights into shares.")
+    return Composition(
+        from_day_number(day),
+        members,
+        weights / weights.sum() if by_weight and weights.sum() > 0 else shares,
+        by_weight,
+        from_day_number(fixing) if NO_DAY < fixing < day else None,
+    )

@@ -1,0 +1,78 @@
+"""Reads a whole book folder."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import TypeVar
+
+from streamer.book.actions import read_actions
+from streamer.book.compositions import read_compositions
+from streamer.book.faults import Faults
+from streamer.book.market_tables import read_closes, read_fixings, read_instruments, read_withholding
+from streamer.book.table import find_table
+from streamer.book.toml_files import read_definitions, read_settings
+from streamer.model.book import Book, Instruments
+from streamer.model.errors import Fault, InputError
+from streamer.model.settings import Settings
+
+Contents = TypeVar("Contents")
+
+
+def load_book(folder: str | PathLike[str]) -> Book:
+    """Read and validate a book folder. Raises `InputError`, listing every fault, if it cannot be used."""
+    faults = Faults()
+    book = read_book(Path(folder), faults)
+    faults.raise_if_any()
+    return book
+
+
+def read_book(folder: Path, faults: Faults) -> Book:
+    """As much of the book as can be read. It is fit for use only if no error was added to `faults`."""
+    if not folder.is_dir():
+        remedy = "Name one with -c DIR, or make one with `streamer init DIR`."
+        raise InputError(Fault(str(folder), None, "there is no book folder here", remedy))
+
+    def table(name: str, read: Callable[[Path], Contents], absent: Contents, *, required: bool = False) -> Contents:
+        with faults.collected():
+            if path := find_table(folder, name):
+                return read(path)
+            if required:
+                faults.add(Fault(str(folder / f"{name}.csv"), None, "is missing", "Every book needs this file."))
+        return absent
+
+    settings = Settings()
+    with faults.collected():
+        settings = read_settings(folder)
+    indices, ids = read_definitions(folder, faults)
+    unread = Instruments((), (), (), ())
+    instruments = table("instruments", lambda path: read_instruments(path, faults), unread, required=True)
+    if instruments is unread:
+        # Every other table would only repeat that its symbols are unknown.
+        return Book(indices, instruments, {}, settings=settings, folder=folder)
+    return Book(
+        indices,
+        instruments,
+        table(
+            "compositions", lambda path: read_compositions(path, indices, ids, instruments, faults), {}, required=True
+        ),
+        table("closes", lambda path: read_closes(path, instruments, faults), {}),
+        table("fixings", lambda path: read_fixings(path, faults), {}),
+        table("actions", lambda path: read_actions(path, instruments, faults), ()),
+        table("withholding", lambda path: read_withholding(path, faults), {}),
+        settings,
+        folder,
+        tuple(faults.warnings),
+    )
+
+
+def book_stamp(folder: Path) -> tuple[tuple[str, int, int], ...]:
+    """A cheap value that changes whenever one of the book's files does."""
+    files = [*folder.glob("*.*"), *folder.glob("indices/*.toml")]
+    stamps = []
+    for path in sorted(path for path in files if path.suffix in {".csv", ".xlsx", ".toml"}):
+        try:
+            status = path.stat()
+        except FileNotFoundError:
+            continue
+        stamps.append((str(path), status.st_mtime_ns, status.st_size))
+    return tuple(stamps)

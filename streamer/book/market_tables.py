@@ -1,0 +1,118 @@
+"""Reads the tables of reference data: instruments, closes, fixings and withholding."""
+
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from streamer.book.faults import Faults
+from streamer.book.table import NO_DAY, Table, read_table
+from streamer.model.arrays import Floats, Ints, Positions
+from streamer.model.book import DayPrices, Instruments
+from streamer.model.currencies import is_currency, is_pair
+from streamer.model.ticks import HIGHEST_PRICE, LOWEST_PRICE
+from streamer.model.times import from_day_number
+
+LONGEST_SYMBOL = 64
+CURRENCY_REMEDY = "Write an ISO code in capitals, or GBp, GBX, ZAc or ILA for hundredths."
+
+
+def groups(keys: Ints) -> Iterator[Positions]:
+    """The rows of each distinct key, in order of key and then of row."""
+    if len(keys):
+        order = np.argsort(keys, kind="stable")
+        yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def repeats(keys: Ints) -> tuple[Positions, Positions]:
+    """The rows whose key came before, and for each the previous row with that key."""
+    order = np.argsort(keys, kind="stable")
+    same = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
+    return order[same + 1], order[same]
+
+
+def instrument_column(table: Table, instruments: Instruments) -> Positions:
+    """Each row's instrument, or -1 for a symbol that the book lacks."""
+    symbols, codes = table.distinct("symbol", required=True)
+    return np.array([instruments.position.get(symbol, -1) for symbol in symbols], np.intp)[codes]
+
+
+def positive_column(table: Table, column: str, *, required: bool = True) -> Floats:
+    values = table.numbers(column, required=required)
+    impossible = (values < LOWEST_PRICE) | (values > HIGHEST_PRICE)
+    remedy = "Give a positive number, or remove the row."
+    table.refuse(impossible, lambda row: f"{column} {values[row]:g} is impossible", remedy)
+    return values
+
+
+def read_instruments(path: Path, faults: Faults) -> Instruments:
+    table = read_table(path, ("symbol", "exchange", "currency"), ("country",), faults)
+    required = [table.text(column, required=True).to_pylist() for column in ("symbol", "exchange", "currency")]
+    rows: dict[str, tuple[str, str, str]] = {}
+    for row, (symbol, exchange, currency, country) in enumerate(
+        zip(*required, table.text("country").to_pylist(), strict=True)
+    ):
+        if currency and not is_currency(currency):
+            faults.add(table.fault(row, f"{currency!r} is not a currency", CURRENCY_REMEDY))
+        if len(symbol) > LONGEST_SYMBOL or not symbol.isprintable():
+            remedy = f"A symbol is up to {LONGEST_SYMBOL} printable characters."
+            faults.add(table.fault(row, f"{symbol[:LONGEST_SYMBOL]!r} is not a usable symbol", remedy))
+        listing = (exchange.upper(), currency, country.upper())
+        if rows.setdefault(symbol, listing) != listing:
+            faults.add(table.fault(row, f"{symbol} is listed twice, differently", "Give each listing its own symbol."))
+    exchanges, currencies, countries = zip(*rows.values(), strict=True) if rows else ((), (), ())
+    return Instruments(tuple(rows), exchanges, currencies, countries)
+
+
+def read_closes(path: Path, instruments: Instruments, faults: Faults) -> dict[date, DayPrices]:
+    table = read_table(path, ("date", "symbol", "close"), (), faults)
+    days, members = table.days("date", required=True), instrument_column(table, instruments)
+    closes = positive_column(table, "close")
+    if len(unknown := np.flatnonzero(members < 0)):
+        cause = f"{table.text('symbol')[int(unknown[0])]} is not an instrument; {len(unknown)} such rows are not used"
+        faults.add(table.fault(int(unknown[0]), cause, "Add it to instruments.csv if it matters."), warning=True)
+    rows = np.flatnonzero((members >= 0) & (days != NO_DAY) & ~np.isnan(closes))
+    _refuse_conflicts(table, rows, days[rows] * len(instruments) + members[rows], closes, "close")
+    by_day = (rows[group] for group in groups(days[rows]))
+    return {from_day_number(int(days[day[0]])): DayPrices(members[day], closes[day]) for day in by_day}
+
+
+def read_fixings(path: Path, faults: Faults) -> dict[date, dict[str, float]]:
+    table = read_table(path, ("date", "pair", "rate"), (), faults)
+    days, rates = table.days("date", required=True), positive_column(table, "rate")
+    names, codes = table.distinct("pair", required=True)
+    pairs = [name.replace("/", "") for name in names]
+    bad = np.array([pair != "" and not is_pair(pair) for pair in pairs], np.bool_)[codes]
+    remedy = "Write two major ISO codes in capitals, such as EURUSD for dollars per euro."
+    table.refuse(bad, lambda row: f"{names[codes[row]]!r} is not a currency pair", remedy)
+    rows = np.flatnonzero((days != NO_DAY) & ~np.isnan(rates))
+    same_pair = np.array([pairs.index(pair) for pair in pairs], np.intp)[codes]
+    _refuse_conflicts(table, rows, days[rows] * len(pairs) + same_pair[rows], rates, "rate")
+    fixings: dict[date, dict[str, float]] = {}
+    for day, code, rate in zip(days[rows].tolist(), codes[rows].tolist(), rates[rows].tolist(), strict=True):
+        fixings.setdefault(from_day_number(day), {})[pairs[code]] = rate
+    return fixings
+
+
+def read_withholding(path: Path, faults: Faults) -> dict[str, float]:
+    table = read_table(path, ("country", "rate"), (), faults)
+    countries = [country.upper() for country in table.text("country", required=True).to_pylist()]
+    rates = table.numbers("rate", required=True)
+    remedy = "Give a fraction from 0 to 1, such as 0.3."
+    table.refuse((rates < 0) | (rates > 1), lambda row: f"rate {rates[row]:g} is out of range", remedy)
+    rows = np.flatnonzero(~np.isnan(rates))
+    _refuse_conflicts(table, rows, np.array([countries.index(countries[row]) for row in rows], np.int64), rates, "rate")
+    return dict(zip(countries, rates.tolist(), strict=True))
+
+
+def _refuse_conflicts(table: Table, rows: Positions, keys: Ints, values: Floats, column: str) -> None:
+    """A row may be repeated, but not contradicted."""
+    later, earlier = (rows[found] for found in repeats(keys))
+    differs = values[later] != values[earlier]
+    first = dict(zip(later[differs].tolist(), earlier[differs].tolist(), strict=True))
+    table.refuse(
+        first,
+        lambda row: f"{column} {values[row]:g} contradicts {values[first[row]]:g} on line {table.lines[first[row]]}",
+        "Keep the right row and remove the other.",
+    )

@@ -1,0 +1,65 @@
+"""The starter book that `streamer init` writes."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+from streamer.book.writing import replacing
+from streamer.model.calendars import Calendars
+from streamer.model.errors import Fault, InputError
+from streamer.model.times import SECOND_NS, format_instant
+
+_DEFINITION = """\
+name = "Example Index"
+currency = "USD"
+base_date = {base_date}
+base_value = 1000
+calendar = "XNYS"      # the days on which it is calculated: a MIC, or "weekdays"
+
+[tickers]              # one for each variant wanted
+price = "EXMP"
+gross = "EXMPT"
+net = "EXMPN"
+
+[intraday]
+every = "15s"
+publish = "always"     # or "on_change"
+
+[rounding]
+level = 2
+"""
+_SETTINGS = """\
+[kafka]
+servers = "127.0.0.1:9092"
+
+[mqtt]
+server = "127.0.0.1:1883"
+"""
+# Seconds after the New York open, symbol, price.
+_TRADES = ((1, "ACME", 101.0), (4, "BOLT", 50.25), (20, "ACME", 101.5), (38, "BOLT", 49.9), (52, "ACME", 102.0))
+
+
+def write_starter(folder: Path, today: date) -> Path:
+    """Write the book, based a few days ago so that a whole day can be replayed and closed. Returns its tick file."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(Fault(str(folder), None, "is not an empty folder", "Name a new one; nothing was changed."))
+    calendars = Calendars()
+    base, first = calendars.sessions("XNYS", today - timedelta(days=14), today - timedelta(days=1))[-2:]
+    day = base.day
+    trades = (f"{format_instant(first.open_ns + at * SECOND_NS)},{symbol},{price}\n" for at, symbol, price in _TRADES)
+    files = {
+        "indices/example.toml": _DEFINITION.format(base_date=day),
+        "streamer.toml": _SETTINGS,
+        "instruments.csv": "symbol,exchange,currency,country\nACME,XNYS,USD,US\nBOLT,XNAS,USD,US\nCRWN.L,XLON,GBp,GB\n",
+        "compositions.csv": "index,date,symbol,weight\n"
+        f"example,{day},ACME,0.5\nexample,{day},BOLT,0.3\nexample,{day},CRWN.L,0.2\n",
+        "closes.csv": f"date,symbol,close\n{day},ACME,100\n{day},BOLT,50\n{day},CRWN.L,2500\n"
+        f"{first.day},ACME,102\n{first.day},BOLT,49.9\n{first.day},CRWN.L,2510\n",
+        "fixings.csv": f"date,pair,rate\n{day},GBPUSD,1.25\n{first.day},GBPUSD,1.25\n",
+        "actions.csv": "ex_date,symbol,type,amount,currency,new,held,rights,price,other\n",
+        "withholding.csv": "country,rate\nUS,0.3\nGB,0\n",
+        "ticks/example.csv": "ts,symbol,price\n" + "".join(trades),
+    }
+    for name, text in files.items():
+        with replacing(folder / name) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    return folder / "ticks/example.csv"

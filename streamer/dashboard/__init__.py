@@ -1,0 +1,1 @@
+"""The monitoring dashboard: a subscriber like any other."""

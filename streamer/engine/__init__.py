@@ -1,0 +1,1 @@
+"""The intraday core: last prices, FX, the price guard, valuation, cadence and status. Data in, data out."""

@@ -1,0 +1,1 @@
+"""Wire formats, and the Kafka, MQTT and in-process transports."""

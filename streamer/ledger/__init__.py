@@ -1,0 +1,1 @@
+"""The official record of closes, in SQL."""

@@ -1,0 +1,1 @@
+"""Schedules, screens, selection and capping. Data in, data out."""

@@ -1,0 +1,1 @@
+"""Wires the cores to the edges: the live loop, the daily close, restatement."""

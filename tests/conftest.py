@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest_plugins = ["tests.support.servers"]
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of real cases, tick files and rulebooks, which is not part of the project."""
+    folder = os.environ.get("STREAMER_REFERENCE_DATA")
+    if not folder or not (Path(folder) / "cases").is_dir():
+        pytest.skip("set STREAMER_REFERENCE_DATA to the folder that holds cases/ and tick-files/")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(autouse=True)
+def _own_environment(monkeypatch):
+    """Tests never reach the brokers or ledger that a developer's shell points to."""
+    for name in list(os.environ):
+        if name.startswith("STREAMER_") and name not in ("STREAMER_REFERENCE_DATA", "STREAMER_CACHE"):
+            monkeypatch.delenv(name)
