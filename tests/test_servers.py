@@ -1,10 +1,10 @@
 """The real servers do what the other tests take for granted."""
 
 import asyncio
+import os
 import ssl
 import subprocess
 import sys
-import time
 import uuid
 
 import aiomqtt
@@ -14,8 +14,9 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import KafkaError
 
+from tests.support.commands import wait_for
 from tests.support.mosquitto_server import Mosquitto
-from tests.support.processes import ServerError, is_free
+from tests.support.processes import ServerError, free_port, is_free
 
 OCTOBER_2013_MS = 1_381_152_600_000
 
@@ -111,7 +112,21 @@ def test_a_server_does_not_outlive_a_killed_parent(tmp_path, pytestconfig):
         port = int(parent.stdout.readline())
         assert not is_free(port)
         parent.kill()
-    deadline = time.monotonic() + 30
-    while not is_free(port):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+    wait_for(lambda: is_free(port), "the orphan to end")
+
+
+@pytest.mark.usefixtures("kafka", "mosquitto")
+def test_the_brokers_command_serves_until_sigterm_and_leaves_nothing(tmp_path, pytestconfig):
+    ports = free_port(), free_port()
+    command = [sys.executable, "-m", "tests.support.brokers", f"--kafka-port={ports[0]}", f"--mqtt-port={ports[1]}"]
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(command, cwd=pytestconfig.rootpath, env=environment, stdout=subprocess.PIPE) as brokers:
+        try:
+            announced = brokers.stdout.readline().decode()
+            assert not any(map(is_free, ports))
+        finally:
+            brokers.terminate()
+    assert announced == "export STREAMER_KAFKA=127.0.0.1:{} STREAMER_MQTT=127.0.0.1:{}\n".format(*ports)
+    assert brokers.returncode == 0
+    assert all(map(is_free, ports))
+    assert not list(tmp_path.iterdir())

@@ -94,7 +94,9 @@ class Server:
             return self
         self.kill()
         if not is_free(self.port):
-            raise ServerError(f"{type(self).__name__} cannot listen on {self.address}: the port is in use")
+            raise ServerError(
+                f"{type(self).__name__} cannot listen on {self.address}: the port is in use; choose another"
+            )
         command = self._prepare()
         try:
             with self.log_file.open("ab") as log:
@@ -113,6 +115,10 @@ class Server:
     def kill(self):
         """End at once, as in a crash."""
         self._end(self.kill_signal)
+
+    def failure(self, what):
+        log = self.log_file.read_text(errors="replace")
+        return ServerError(f"{type(self).__name__} {what}. Its log ends:\n{log[-4000:]}")
 
     def __enter__(self):
         return self.start()
@@ -141,14 +147,11 @@ class Server:
 
     def _wait_until_ready(self, log_start):
         deadline = time.monotonic() + START_TIMEOUT_S
-        while True:
-            alive = self.running
-            log = self.log_file.read_bytes()[log_start:].decode(errors="replace")
-            if alive and self.ready_line in log:
-                return
-            if not alive or time.monotonic() > deadline:
-                fault = f"was not ready in {START_TIMEOUT_S} s" if alive else "exited while starting"
-                raise ServerError(f"{type(self).__name__} {fault}. Its log ends:\n{log[-4000:]}")
+        while self.ready_line.encode() not in self.log_file.read_bytes()[log_start:]:
+            if not self.running:
+                raise self.failure("exited while starting")
+            if time.monotonic() > deadline:
+                raise self.failure(f"was not ready in {START_TIMEOUT_S} s")
             time.sleep(0.05)
 
     def _end(self, signal_number):

@@ -1,0 +1,75 @@
+# Each target makes the virtual environment it needs, from the pins in requirements/. See docs/development.md.
+
+NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.14 python; do \
+	$$name $(NEW_ENOUGH) 2>/dev/null && echo $$name && exit; done; echo python3)
+WORKERS ?= 2
+KAFKA_PORT ?= 9092
+MQTT_PORT ?= 1883
+
+RUN := .venv-run
+DEV := .venv-dev
+LOCK := .venv-lock
+BENCH := $(if $(wildcard requirements/bench.txt),.venv-bench,$(DEV))
+COMPILE := $(LOCK)/bin/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+
+.PHONY: help demo test lint brokers bench chaos lock clean python-version
+
+help:
+	@echo "make demo      Calculate indices on a simulated market, with no broker"
+	@echo "make test      Run the linters and the tests"
+	@echo "make lint      Run the linters alone"
+	@echo "make brokers   Run Kafka and Mosquitto on loopback until Ctrl-C"
+	@echo "make bench     Run the benchmarks"
+	@echo "make chaos     Run the service while processes and brokers fail"
+	@echo "make lock      Regenerate requirements/*.txt from pyproject.toml"
+	@echo "make clean     Remove virtual environments and caches"
+	@echo 'Add ARGS="..." to pass options to the command behind a target.'
+
+demo: $(RUN)/ready
+	@$(RUN)/bin/streamer demo $(ARGS)
+
+test: lint
+	$(DEV)/bin/pytest -n $(WORKERS) --dist loadfile $(ARGS)
+
+lint: $(DEV)/ready
+	$(DEV)/bin/ruff check
+	$(DEV)/bin/ruff format --check
+	$(DEV)/bin/mypy
+	$(DEV)/bin/lint-imports
+
+brokers: python-version
+	@exec $(PYTHON) -m tests.support.brokers --kafka-port $(KAFKA_PORT) --mqtt-port $(MQTT_PORT) $(ARGS)
+
+bench: $(BENCH)/ready
+	$(BENCH)/bin/python -m benchmarks $(ARGS)
+
+chaos: $(DEV)/ready
+	$(DEV)/bin/python -m tests.chaos $(ARGS)
+
+lock: $(LOCK)/bin/uv
+	$(COMPILE) --extra dev -o requirements/dev.txt $(ARGS)
+	$(COMPILE) -c requirements/dev.txt -o requirements/run.txt $(ARGS)
+	$(if $(wildcard requirements/bench.txt),$(COMPILE) --extra bench -c requirements/dev.txt -o requirements/bench.txt $(ARGS))
+
+clean:
+	rm -rf $(RUN) $(DEV) $(LOCK) .venv-bench .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache dist
+	find . -name '.?*' -prune -o -name __pycache__ -prune -exec rm -rf {} +
+
+python-version:
+	@$(PYTHON) $(NEW_ENOUGH) 2>/dev/null || { \
+		echo "streamer needs Python 3.11 or later, but '$(PYTHON) --version' gives: $$($(PYTHON) --version 2>&1)"; \
+		echo "Install a newer one, or name it: make $(MAKECMDGOALS) PYTHON=/path/to/python3.11"; exit 1; } >&2
+
+# The stamp is written last, so an interrupted install starts over.
+.venv-%/ready: requirements/%.txt pyproject.toml | python-version
+	@echo "Installing the pinned packages into $(@D); later runs skip this."
+	@$(PYTHON) -m venv --clear $(@D)
+	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check $(addprefix -r ,$(filter %.txt,$^)) -e .
+	@touch $@
+
+.venv-bench/ready: requirements/dev.txt
+
+$(LOCK)/bin/uv: | python-version
+	$(PYTHON) -m venv --clear $(LOCK)
+	$(LOCK)/bin/python -m pip install --quiet --disable-pip-version-check uv==0.13.15
