@@ -1,0 +1,110 @@
+"""Reads closes back, whole."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import orjson
+from sqlalchemy import ColumnElement, Connection, FromClause, Table, and_, exists, func, select
+
+from streamer.ledger import schema
+from streamer.ledger.database import chunks
+from streamer.ledger.records import CloseRecord, DivisorChange, Head, LevelRecord, Members, Valuation
+from streamer.model.errors import StoredFormatError
+
+_Key = tuple[str, date, int]
+_Filter = Callable[[Table], ColumnElement[bool]]
+
+
+def revision(connection: Connection) -> int:
+    return connection.scalar(select(func.max(schema.entries.c.id))) or 0
+
+
+def heads(connection: Connection) -> dict[str, Head]:
+    return {index: Head(*rest) for index, *rest in connection.execute(select(schema.heads))}
+
+
+def fingerprints(connection: Connection) -> dict[str, str]:
+    return {row.name: row.digest for row in connection.execute(select(schema.fingerprints))}
+
+
+def is_current(table: FromClause) -> ColumnElement[bool]:
+    """True of rows that belong to the latest version of their close."""
+    later = schema.closes.alias()
+    same_day = and_(later.c.index_id == table.c.index_id, later.c.day == table.c.day)
+    return ~exists().where(same_day, later.c.version > table.c.version)
+
+
+def closes_before(connection: Connection, days: Mapping[str, date]) -> dict[str, CloseRecord]:
+    """For each index, the current version of its last close strictly before its day."""
+    closes, indices = schema.closes, schema.heads.c.index_id
+    found: dict[str, date] = {}
+    for day, ids in _by_day(days):
+        earlier = (closes.c.index_id == indices, closes.c.day < day, closes.c.valuation.is_not(None))
+        last = select(closes.c.day).where(*earlier, is_current(closes)).order_by(closes.c.day.desc()).limit(1)
+        rows = connection.execute(select(indices, last.scalar_subquery()).where(indices.in_(ids)))
+        found |= {index: closed for index, closed in rows if closed}
+    return {record.index: record for day, ids in _by_day(found) for record in closes_on(connection, day, ids)}
+
+
+def closes_on(connection: Connection, day: date, ids: Sequence[str]) -> list[CloseRecord]:
+    return [
+        record
+        for some in chunks(ids)
+        for record in _load(connection, lambda table: table.c.index_id.in_(some) & (table.c.day == day))  # noqa: B023
+    ]
+
+
+def closes_between(connection: Connection, index: str, first: date, last: date) -> list[CloseRecord]:
+    """The current version of each of an index's closes, oldest first."""
+    return _load(connection, lambda table: (table.c.index_id == index) & table.c.day.between(first, last))
+
+
+def close_version(connection: Connection, index: str, day: date, version: int) -> CloseRecord:
+    def wanted(table: Table) -> ColumnElement[bool]:
+        return and_(table.c.index_id == index, table.c.day == day, table.c.version == version)
+
+    return _load(connection, wanted, current=False)[0]
+
+
+def latest_versions(connection: Connection, index: str, first: date) -> dict[date, int]:
+    """For each day from `first`, withdrawn ones included."""
+    closes = schema.closes.c
+    query = select(closes.day, func.max(closes.version)).where(closes.index_id == index, closes.day >= first)
+    return dict(connection.execute(query.group_by(closes.day)).all())
+
+
+def _by_day(days: Mapping[str, date]) -> Iterator[tuple[date, Sequence[str]]]:
+    grouped = defaultdict(list)
+    for index, day in days.items():
+        grouped[day].append(index)
+    return ((day, some) for day, ids in grouped.items() for some in chunks(ids))
+
+
+def _load(connection: Connection, wanted: _Filter, *, current: bool = True) -> list[CloseRecord]:
+    closes = schema.closes
+    query = select(closes, schema.holdings.c.members).join(schema.holdings).where(wanted(closes))
+    rows = connection.execute((query.where(is_current(closes)) if current else query).order_by(closes.c.day)).all()
+    levels, changes = (_parts(connection, table, wanted) for table in (schema.levels, schema.divisor_changes))
+    records = []
+    for index, day, version, _, currency, _, valuation, members in rows:
+        try:
+            stored = Members(**orjson.loads(members)), Valuation(**orjson.loads(valuation))
+        except (ValueError, TypeError):
+            raise StoredFormatError(
+                f"the ledger's close of {index} on {day} is damaged. Restore the ledger from a backup"
+            ) from None
+        own_levels = [LevelRecord(*row) for row in levels[index, day, version]]
+        own_changes = [DivisorChange(*row) for row in changes[index, day, version]]
+        records.append(CloseRecord(index, day, currency, *stored, own_levels, own_changes, version))
+    return records
+
+
+def _parts(connection: Connection, table: Table, wanted: _Filter) -> dict[_Key, list[Sequence[Any]]]:
+    parts: dict[_Key, list[Sequence[Any]]] = defaultdict(list)
+    for index, day, version, _, *cells in connection.execute(
+        select(table).where(wanted(table)).order_by(*table.primary_key)
+    ):
+        parts[index, day, version].append(cells)
+    return parts

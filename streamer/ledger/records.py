@@ -1,0 +1,119 @@
+"""What the ledger keeps. Records name instruments by symbol, so they outlive any edit of the book."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal, NamedTuple
+
+from streamer.model.definitions import Variant
+
+Channel = Literal["file", "kafka", "mqtt"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Who made a transaction, when and why."""
+
+    kind: Literal["close", "restatement", "declined"]
+    made_by: str
+    made_at: str
+    reason: str = ""
+    approved: bool = False
+    forced: bool = False
+
+
+@dataclass(frozen=True)
+class Members:
+    """A holding as columns, stored once however many days it lasts."""
+
+    symbols: list[str]
+    currencies: list[str]
+    shares: list[float]
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """The inputs of a close, and all that the next day needs of it."""
+
+    prices: list[float]
+    sources: str  # a digit for each member: its `Source`
+    older_prices: dict[str, str]  # by symbol, the day of a price that is not the day's own; "" if it never had one
+    variant_prices: dict[Variant, dict[str, float]]  # where a carried price differs from the price variant's
+    price_decimals: int | None
+    fx: dict[str, float]  # by quote currency
+    fixings: dict[str, tuple[float, str]]  # by pair: the rate and its day
+    unpriced: float  # the share of the value on open exchanges that had no price of the day
+    divisors: dict[Variant, float]
+    levels: dict[Variant, float]
+    decrements: dict[str, float]
+
+
+class LevelRecord(NamedTuple):
+    """`level = max(0, scale × value + shift)`, with the holding's value at the prices of `priced_as`."""
+
+    ticker: str
+    variant: str
+    published: str
+    level: float
+    divisor: float | None
+    priced_as: Variant
+    scale: float
+    shift: float
+
+
+class DivisorChange(NamedTuple):
+    variant: str
+    cause: str  # a type of action, `rebalance` or `rounding`
+    symbol: str
+    terms: str
+    divisor_before: float
+    divisor_after: float
+
+
+@dataclass(frozen=True)
+class CloseRecord:
+    """One version of one index's day, with the changes that led to it from the day before."""
+
+    index: str
+    day: date
+    currency: str
+    members: Members
+    valuation: Valuation
+    levels: list[LevelRecord]
+    changes: list[DivisorChange]
+    version: int = field(default=1, compare=False)
+
+
+class Withdrawal(NamedTuple):
+    """A version which says that a closed day is not a calculation day after all."""
+
+    index_id: str
+    day: date
+    version: int
+    currency: str
+
+
+class Head(NamedTuple):
+    """Where an index stands."""
+
+    day: date
+    rules: str  # a digest of the definition and compositions that it was closed with
+    files: str  # a digest of that day's files about the next opening
+    changed_from: date | None = None  # the first closed day that the inputs may no longer agree with
+
+
+class Parcel(NamedTuple):
+    """A file or message that is still to go out. A file with no body is to be removed."""
+
+    channel: Channel
+    name: str
+    body: bytes | None
+
+
+@dataclass
+class Batch:
+    """What one transaction writes."""
+
+    closes: list[CloseRecord] = field(default_factory=list)
+    withdrawals: list[Withdrawal] = field(default_factory=list)
+    heads: dict[str, Head] = field(default_factory=dict)
+    parcels: list[Parcel] = field(default_factory=list)

@@ -1,0 +1,143 @@
+"""The ledger's tables, as the latest migration leaves them."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+REVISION = "0001"
+VERSION_TABLE = "ledger_version"
+
+metadata = MetaData()
+# SQLite counts up only a key that is declared as INTEGER.
+_SERIAL = BigInteger().with_variant(Integer, "sqlite")
+
+
+def _part_of_a_close(name: str, *columns: Column[int] | Column[str] | Column[float]) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("index_id", Text, primary_key=True),
+        Column("day", Date, primary_key=True),
+        Column("version", Integer, primary_key=True),
+        Column("position", Integer, primary_key=True),
+        *columns,
+        ForeignKeyConstraint(["index_id", "day", "version"], ["closes.index_id", "closes.day", "closes.version"]),
+    )
+
+
+# The official record. Triggers refuse to update or delete its rows.
+
+entries = Table(
+    "entries",
+    metadata,
+    Column("id", _SERIAL, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("made_by", Text, nullable=False),
+    Column("made_at", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("approved", Boolean, nullable=False),
+    Column("forced", Boolean, nullable=False),
+)
+
+holdings = Table(
+    "holdings",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("members", Text, nullable=False),
+)
+
+closes = Table(
+    "closes",
+    metadata,
+    Column("index_id", Text, primary_key=True),
+    Column("day", Date, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("entry_id", _SERIAL, ForeignKey("entries.id"), nullable=False),
+    Column("currency", Text, nullable=False),
+    # Both are null in a version that withdraws its day.
+    Column("holding_id", Text, ForeignKey("holdings.id")),
+    Column("valuation", Text),
+)
+
+levels = _part_of_a_close(
+    "levels",
+    Column("ticker", Text, nullable=False),
+    Column("variant", Text, nullable=False),
+    Column("published", Text, nullable=False),
+    Column("level", Double, nullable=False),
+    Column("divisor", Double),
+    Column("priced_as", Text, nullable=False),
+    Column("scale", Double, nullable=False),
+    Column("shift", Double, nullable=False),
+)
+Index("levels_by_ticker", levels.c.ticker, levels.c.day)
+Index("levels_by_day", levels.c.day)
+
+divisor_changes = _part_of_a_close(
+    "divisor_changes",
+    Column("variant", Text, nullable=False),
+    Column("cause", Text, nullable=False),
+    Column("symbol", Text, nullable=False),
+    Column("terms", Text, nullable=False),
+    Column("divisor_before", Double, nullable=False),
+    Column("divisor_after", Double, nullable=False),
+)
+
+# Working tables.
+
+heads = Table(
+    "heads",
+    metadata,
+    Column("index_id", Text, primary_key=True),
+    Column("day", Date, nullable=False),
+    Column("rules", Text, nullable=False),
+    Column("files", Text, nullable=False),
+    Column("changed_from", Date),
+)
+
+fingerprints = Table(
+    "fingerprints",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("digest", Text, nullable=False),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", _SERIAL, primary_key=True),
+    Column("channel", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("body", LargeBinary),
+)
+Index("outbox_by_channel", outbox.c.channel, outbox.c.id)
+
+feed_prices = Table(
+    "feed_prices",
+    metadata,
+    Column("day", Date, primary_key=True),
+    Column("symbol", Text, primary_key=True),
+    Column("price", Double, nullable=False),
+    Column("ts_ns", BigInteger, nullable=False),
+    Column("is_close", Boolean, nullable=False),
+)
+
+feed_fixings = Table(
+    "feed_fixings",
+    metadata,
+    Column("pair", Text, primary_key=True),
+    Column("day", Date, primary_key=True),
+    Column("rate", Double, nullable=False),
+)

@@ -1,0 +1,1 @@
+"""The daily close, its files and messages, and restatement."""
