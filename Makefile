@@ -11,6 +11,7 @@ RUN := .venv-run
 DEV := .venv-dev
 LOCK := .venv-lock
 BENCH := $(if $(wildcard requirements/bench.txt),.venv-bench,$(DEV))
+PIP_FLAGS := --quiet --disable-pip-version-check
 COMPILE := $(LOCK)/bin/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
 
 .PHONY: help demo test lint brokers bench chaos lock clean python-version
@@ -65,11 +66,14 @@ python-version:
 .venv-%/ready: requirements/%.txt pyproject.toml | python-version
 	@echo "Installing the pinned packages into $(@D); later runs skip this."
 	@$(PYTHON) -m venv --clear $(@D)
-	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check $(addprefix -r ,$(filter %.txt,$^)) -e .
+	@$(@D)/bin/python -m pip install $(PIP_FLAGS) $(addprefix -r ,$(filter %.txt,$^)) -e .
 	@touch $@
+
+# Compiling every module ahead would take a third of the wait for the first demo.
+$(RUN)/ready: PIP_FLAGS += --no-compile
 
 .venv-bench/ready: requirements/dev.txt
 
 $(LOCK)/bin/uv: | python-version
 	$(PYTHON) -m venv --clear $(LOCK)
-	$(LOCK)/bin/python -m pip install --quiet --disable-pip-version-check uv==0.13.15
+	$(LOCK)/bin/python -m pip install $(PIP_FLAGS) uv==0.13.15
