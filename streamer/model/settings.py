@@ -41,6 +41,7 @@ class Topics(Section):
     fx: TopicName = "market.fx"
     levels: TopicName = "index.levels"
     rejects: TopicName = "market.rejects"
+    guard: TopicName = "market.guard"
     directory: TopicName = "index.directory"
     heartbeats: TopicName = "index.heartbeats"
     shards: TopicName = "streamer.shards"
@@ -90,7 +91,7 @@ class ServiceSettings(Section):
     grace: Duration = timedelta(milliseconds=250)
     silence: Duration = timedelta(seconds=60)
     stall: Duration = timedelta(seconds=5)
-    session_timeout: Duration = timedelta(seconds=10)
+    session_timeout: Duration = timedelta(seconds=8)
     firm_from: Annotated[float, Field(ge=0, le=1)] = 0.75
 
 

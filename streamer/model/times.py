@@ -57,3 +57,13 @@ def format_instant(ts_ns: int) -> str:
     """ISO 8601 in UTC: whole seconds where that is exact, otherwise nine decimals."""
     fraction = ts_ns % SECOND_NS
     return f"{to_datetime(ts_ns):%Y-%m-%dT%H:%M:%S}" + (f".{fraction:09d}Z" if fraction else "Z")
+
+
+def span_ns(span: timedelta) -> int:
+    return span // timedelta(microseconds=1) * 1000
+
+
+def next_boundary(ts_ns: int, every_ns: int) -> int:
+    """The first multiple of `every_ns`, counted from midnight UTC, at or after `ts_ns`."""
+    midnight = ts_ns - ts_ns % DAY_NS
+    return midnight + min(round_up(ts_ns - midnight, every_ns), DAY_NS)

@@ -1,0 +1,148 @@
+"""The engine: events and opening books in, levels out. Time moves only when it is told to."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from streamer.engine.events import Waiting
+from streamer.engine.markets import Markets
+from streamer.engine.series import Archive, Series
+from streamer.engine.setup import Cohort, OpeningBook, Tree, Universe
+from streamer.engine.tally import Tally
+from streamer.engine.valuation import Valuation
+from streamer.model.arrays import Flags, Ints
+from streamer.model.levels import LevelBatch
+from streamer.model.ticks import TickBatch
+from streamer.model.times import DAY_NS, NEVER_NS, SECOND_NS, next_boundary, round_up
+
+GUARD_INTERVAL_NS = 15 * SECOND_NS
+# No exchange's trading day outlasts this, so older prices matter only to a cohort that still reaches back to them.
+_RECENT_DAYS = 2
+
+
+class OpenCohort:
+    def __init__(self, valuation: Valuation, series: Series, after_ns: int) -> None:
+        self.cohort, self.valuation, self.series = valuation.cohort, valuation, series
+        self._held: tuple[frozenset[str], Flags] = frozenset(), np.zeros(len(self.cohort.tickers), np.bool_)
+        self.move_past(after_ns)
+
+    def move_past(self, ts_ns: int) -> None:
+        boundary = next_boundary(max(ts_ns + 1, self.cohort.first_ns), self.cohort.every_ns)
+        self.next_ns = boundary if boundary <= self.cohort.last_ns else NEVER_NS
+
+    def held(self, held_indices: frozenset[str]) -> Flags:
+        if held_indices != self._held[0]:
+            rows = np.array([index in held_indices for index in self.cohort.indices])
+            self._held = held_indices, rows[self.cohort.rows]
+        return self._held[1]
+
+
+class Engine:
+    def __init__(self, universe: Universe, tally: Tally | None = None) -> None:
+        self.universe, self.tally = universe, tally or Tally()
+        self.markets = Markets(universe, self.tally)
+        self.cohorts: list[OpenCohort] = []
+        self.waiting = Waiting()
+        self.time_ns = 0  # every boundary up to here has been valued
+        self.publish_from_ns = 0  # earlier boundaries only build up the day's range
+        self._interval_end_ns = 0
+        self._archive = Archive()
+        self._idle = self._archive.without(set())
+        self._opening: OpeningBook | None = None
+
+    def feed(self, batch: TickBatch, due_ns: Ints | None = None, lane: int = 0) -> None:
+        """Queue valid events. Each counts from its due time (by default its own), or at once if that has passed."""
+        if len(batch):
+            self.waiting.add(self.markets.identify(batch), batch.ts_ns if due_ns is None else due_ns, lane)
+
+    def open(self, book: OpeningBook) -> None:
+        self.markets.learn_closes(book)
+        self.resume(book)
+        first_day = min([self.time_ns // DAY_NS - _RECENT_DAYS, *(each.cohort.previous_day for each in self.cohorts)])
+        self.markets.prices.state.forget_before(first_day)
+        self.markets.rates.forget_before(first_day)
+
+    def advance(self, through_ns: int, *, in_doubt: bool = False) -> list[LevelBatch]:
+        """Apply what is due, and value each boundary on the way. `in_doubt` says that events may be missing."""
+        levels: list[LevelBatch] = []
+        while True:
+            due_ns = max(self.waiting.next_due_ns, self.time_ns + 1)
+            interval_end_ns = round_up(due_ns, GUARD_INTERVAL_NS)
+            step_ns = min(through_ns, interval_end_ns, *(each.next_ns for each in self.cohorts))
+            if self.waiting.next_due_ns <= step_ns:
+                if interval_end_ns != self._interval_end_ns:
+                    self._interval_end_ns = interval_end_ns
+                    self.markets.renew_references()
+                self.markets.apply(self.waiting.take(step_ns))
+            self.time_ns = step_ns
+            for each in self.cohorts:
+                if each.next_ns == step_ns and (batch := self._value(each, through_ns, in_doubt)):
+                    levels.append(batch)
+            if step_ns == through_ns:
+                return levels
+
+    def is_silent(self) -> bool:
+        """Whether the feed has said nothing for too long while some exchange was open."""
+        return bool(self._silent_exchanges().any())
+
+    def latest(self) -> list[LevelBatch]:
+        return [batch for each in self.cohorts for batch in each.series.latest()]
+
+    def opening_book(self) -> OpeningBook | None:
+        """All cohorts as they stand, for `resume`."""
+        return self._opening and replace(self._opening, replaces=[], cohorts=[each.cohort for each in self.cohorts])
+
+    def resume(self, book: OpeningBook) -> None:
+        """Take up an opening book whose closes the restored state has already learnt."""
+        self._opening, replaced = replace(book, cohorts=[]), set(book.replaces)
+        self.markets.learn_calendar(book, self.time_ns // DAY_NS)
+        leaving = [each for each in self.cohorts if not replaced.isdisjoint(each.cohort.indices)]
+        for each in leaving:
+            self._archive.put(each.cohort.tickers, vars(each.series.columns))
+        self.cohorts = [each for each in self.cohorts if each not in leaving] + [*map(self._take_up, book.cohorts)]
+        self._idle = self._archive.without({ticker for each in self.cohorts for ticker in each.cohort.tickers})
+
+    def save(self) -> Tree:
+        """All state but the waiting events and the opening book. It shares the engine's arrays: pack it at once."""
+        series = [(each.cohort.tickers, vars(each.series.columns)) for each in self.cohorts]
+        return {
+            "time_ns": self.time_ns,
+            "publish_from_ns": self.publish_from_ns,
+            "interval_end_ns": self._interval_end_ns,
+            "markets": self.markets.save(),
+            "series": [*series, self._idle],
+        }
+
+    def restore(self, saved: Tree) -> None:
+        """Call this before the first `open`."""
+        self.time_ns, self.publish_from_ns = saved["time_ns"], saved["publish_from_ns"]
+        self._interval_end_ns = saved["interval_end_ns"]
+        self.markets.restore(saved["markets"])
+        for tickers, columns in saved["series"]:
+            self._archive.put(tickers, columns)
+        self._idle = self._archive.without(set())
+
+    def _take_up(self, cohort: Cohort) -> OpenCohort:
+        valuation = Valuation(cohort, self.universe, self.markets.prices.state, self.markets.rates)
+        return OpenCohort(
+            valuation, Series(cohort, self._archive.get(cohort.tickers), self.universe.firm_from), self.time_ns
+        )
+
+    def _value(self, each: OpenCohort, through_ns: int, in_doubt: bool) -> LevelBatch | None:
+        values, held = each.valuation.values(), each.held(self.markets.held_indices)
+        each.series.record(values, held)
+        if self.time_ns < self.publish_from_ns:
+            # Nothing is published, so the next boundary of interest is the first after something ticks.
+            each.move_past(max(self.time_ns, min(self.waiting.next_due_ns - 1, self.publish_from_ns - 1, through_ns)))
+            return None
+        each.move_past(self.time_ns)
+        doubtful = each.cohort.in_doubt | in_doubt
+        if (silent := self._silent_exchanges()).any():
+            doubtful |= each.valuation.trading(silent)
+        return each.series.publish(self.time_ns, values, doubtful[each.cohort.rows], held)
+
+    def _silent_exchanges(self) -> Flags:
+        silence_ns, hours = self.universe.silence_ns, self.markets.hours
+        if silence_ns is None or self.time_ns - max(self.markets.last_tick_ns, self.publish_from_ns) <= silence_ns:
+            return np.zeros(0, np.bool_)
+        return hours.is_open(self.time_ns) & hours.is_open(self.time_ns - silence_ns)

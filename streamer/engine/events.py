@@ -1,0 +1,80 @@
+"""Events that are waiting for their time, with names already turned into positions."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions
+from streamer.model.times import NEVER_NS
+
+UNKNOWN = -1
+
+
+class Events(NamedTuple):
+    slots: Positions
+    ts_ns: Ints
+    prices: Floats
+    kinds: Codes
+
+    def select(self, rows: Flags | Positions | slice) -> "Events":
+        return Events(self.slots[rows], self.ts_ns[rows], self.prices[rows], self.kinds[rows])
+
+
+def is_sorted(values: Ints) -> bool:
+    return bool((values[1:] >= values[:-1]).all())
+
+
+class Names:
+    """Finds the position of each name in an Arrow array."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._position = {name: position for position, name in enumerate(names)}
+        self._array = pa.array(names, pa.string())
+        self._dictionary: tuple[pa.Array, Positions] | None = None
+
+    def find(self, names: pa.Array) -> Positions:
+        if isinstance(names, pa.DictionaryArray):
+            if self._dictionary is None or not self._dictionary[0].equals(names.dictionary):
+                self._dictionary = names.dictionary, self.find(names.dictionary)
+            return np.asarray(self._dictionary[1].take(names.indices.to_numpy()))
+        # Arrow hashes every known name on each call, which only a large batch repays.
+        if len(names) * 4 < len(self._array):
+            return np.array([self._position.get(name, UNKNOWN) for name in names.to_pylist()], np.intp)
+        found: Positions = pc.index_in(names, self._array).fill_null(UNKNOWN).to_numpy().astype(np.intp)
+        return found
+
+
+class Waiting:
+    """Hands events back in order of due time, then lane, then arrival, however they were cut into batches."""
+
+    def __init__(self) -> None:
+        self._chunks: list[tuple[int, Ints, Events]] = []
+        self.count = 0
+        self.next_due_ns = NEVER_NS
+
+    def add(self, events: Events, due_ns: Ints, lane: int) -> None:
+        if not is_sorted(due_ns):
+            order = due_ns.argsort(kind="stable")
+            events, due_ns = events.select(order), due_ns[order]
+        self._chunks.append((lane, due_ns, events))
+        self.count += len(due_ns)
+        self.next_due_ns = min(self.next_due_ns, int(due_ns[0]))
+
+    def take(self, through_ns: int) -> Events:
+        """Remove and return what is due. Call it only when `next_due_ns` has been reached."""
+        taken, kept = [], []
+        for lane, due_ns, events in sorted(self._chunks, key=lambda chunk: chunk[0]):
+            cut = int(due_ns.searchsorted(through_ns, "right"))
+            if cut:
+                taken.append((due_ns[:cut], *events.select(slice(cut))))
+            if cut < len(due_ns):
+                kept.append((lane, due_ns[cut:], events.select(slice(cut, None)) if cut else events))
+        self._chunks = kept
+        self.next_due_ns = min((int(due_ns[0]) for _, due_ns, _ in kept), default=NEVER_NS)
+        due, *columns = taken[0] if len(taken) == 1 else map(np.concatenate, zip(*taken, strict=True))
+        self.count -= len(due)
+        events = Events(*columns)
+        return events if len(taken) == 1 or is_sorted(due) else events.select(due.argsort(kind="stable"))

@@ -1,0 +1,144 @@
+"""Sorts events by what they are about, and gives each its trading day."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from streamer.engine.events import UNKNOWN, Events, Names
+from streamer.engine.fx import Rates
+from streamer.engine.prices import LastPrices
+from streamer.engine.setup import SHUT, Hours, OpeningBook, Tree, Universe
+from streamer.engine.tally import MOST_UNKNOWN_NAMES, Tally
+from streamer.model.arrays import Codes, Flags, Ints
+from streamer.model.feed_prices import FeedPrice, FeedPrices
+from streamer.model.opening import PriceAdjustment
+from streamer.model.settings import GuardSettings
+from streamer.model.ticks import Kind, TickBatch
+from streamer.model.times import DAY_NS, from_day_number
+
+# By then, every exchange has long reached an ex-date.
+_SETTLED_DAYS = 3
+
+
+class Markets:
+    """The state of all instruments, currencies and operator holds."""
+
+    def __init__(self, universe: Universe, tally: Tally) -> None:
+        guard = GuardSettings(**universe.guard)
+        band, fx_band, limit = (guard.band, guard.fx_band, guard.hard_limit) if guard.enabled else (np.inf,) * 3
+        self.prices = LastPrices(universe.symbols, "symbol", tally, band, guard.confirmations, limit)
+        self.rates = Rates(universe.pairs, tally, fx_band, guard.confirmations, limit)
+        self.held_indices: frozenset[str] = frozenset()
+        self.last_tick_ns = 0
+        never = np.full((1, len(universe.exchanges)), SHUT)
+        self.hours = Hours(np.empty(0, np.int64), never, never, never)
+        self._universe, self._tally = universe, tally
+        self._holdable = list(universe.index_of.values())
+        self._symbols, self._pairs, self._indices = map(Names, (universe.symbols, universe.pairs, [*universe.index_of]))
+
+    def identify(self, batch: TickBatch) -> Events:
+        kinds = batch.kinds
+        slots = self._symbols.find(batch.names)
+        if kinds.max() > Kind.CLOCK:
+            for names, rows in ((self._pairs, _about_pairs(kinds)), (self._indices, kinds >= Kind.HOLD)):
+                if rows.any():
+                    slots[rows] = names.find(batch.names.filter(rows))
+        if (unknown := (slots == UNKNOWN) & (kinds != Kind.CLOCK)).any():
+            self._count_unknown(batch.names.filter(unknown))
+        return Events(slots, batch.ts_ns, batch.prices, kinds)
+
+    def apply(self, events: Events) -> None:
+        if events.kinds.max() >= Kind.CLOCK or events.slots.min() == UNKNOWN:
+            events = self._apply_others(events)
+        else:
+            self.last_tick_ns = max(self.last_tick_ns, int(events.ts_ns.max()))
+        if not len(events.slots):
+            return
+        days = self._trading_days(events)
+        if (shut := days == SHUT).any():
+            self._tally.leave_out("outside_hours", int(shut.sum()))
+            events, days = events.select(~shut), days[~shut]
+        self.prices.apply(events, days)
+
+    def learn_closes(self, book: OpeningBook) -> None:
+        """Give the guard every close that is no older than what it has."""
+        state = self.prices.state.slots
+        newer = np.flatnonzero((book.closes > 0) & (book.close_days >= state.as_of))
+        self.prices.refer_to(newer, book.closes[newer], book.close_days[newer])
+        for cohort in sorted(book.cohorts, key=lambda cohort: cohort.day):
+            slots, as_of = cohort.instruments, cohort.as_of
+            unpriced = (state.as_of[slots] == 0) | ((cohort.prices == 0) & (state.day[slots] < as_of))
+            self.prices.refer_to(slots[unpriced], cohort.prices[unpriced], as_of[unpriced])
+        self.rates.refer_to(book.currency_values)
+
+    def learn_calendar(self, book: OpeningBook, today: int) -> None:
+        self.hours = book.hours
+        adjustments = (PriceAdjustment(row[0], from_day_number(row[1]), *row[2:]) for row in book.adjustments)
+        self.prices.expect(adjustments, today - _SETTLED_DAYS)
+
+    def renew_references(self) -> None:
+        self.prices.renew_references()
+        self.rates.last.renew_references()
+
+    def feed_prices(self) -> FeedPrices:
+        """Every standing price and fixing of the days still in memory."""
+        prices = {}
+        for day, table in self.prices.state.days.items():
+            slots = np.flatnonzero(table.price > 0)
+            columns = (table.price[slots], table.ts_ns[slots], table.kind[slots] == Kind.CLOSE)
+            found = map(FeedPrice, *(column.tolist() for column in columns))
+            prices[from_day_number(day)] = dict(
+                zip(map(self._universe.symbols.__getitem__, slots.tolist()), found, strict=True)
+            )
+        return FeedPrices(prices, {from_day_number(day): dict(rates) for day, rates in self.rates.fixings.items()})
+
+    def save(self) -> Tree:
+        return {
+            "prices": self.prices.state.save(),
+            "rates": self.rates.save(),
+            "held_indices": sorted(self.held_indices),
+            "last_tick_ns": self.last_tick_ns,
+        }
+
+    def restore(self, saved: Tree) -> None:
+        self.prices.state.restore(saved["prices"])
+        self.rates.restore(saved["rates"])
+        self.held_indices, self.last_tick_ns = frozenset(saved["held_indices"]), saved["last_tick_ns"]
+
+    def _count_unknown(self, names: pa.Array) -> None:
+        counted = self._tally.unknown
+        counts = pc.value_counts(names.cast(pa.string()))
+        commonest = counts.take(pc.array_sort_indices(counts.field("counts"), "descending")[:MOST_UNKNOWN_NAMES])
+        for name, count in zip(*(column.to_pylist() for column in commonest.flatten()), strict=True):
+            if name in counted or len(counted) < MOST_UNKNOWN_NAMES:
+                counted[name] += count
+
+    def _apply_others(self, events: Events) -> Events:
+        """Deal with all but the events of known instruments, and return those."""
+        kinds, known = events.kinds, events.slots != UNKNOWN
+        self.last_tick_ns = int(events.ts_ns.max(where=kinds <= Kind.CLOCK, initial=self.last_tick_ns))
+        self._tally.leave_out("not_in_book", int((~known & (kinds != Kind.CLOCK)).sum()))
+        if (rates := known & _about_pairs(kinds)).any():
+            self.rates.apply(events.select(rates))
+        for row in np.flatnonzero(known & (kinds >= Kind.HOLD)):
+            index = {self._holdable[events.slots[row]]}
+            self.held_indices = self.held_indices | index if kinds[row] == Kind.HOLD else self.held_indices - index
+            self._tally.used += 1
+        return events.select(known & (kinds < Kind.CLOCK))
+
+    def _trading_days(self, events: Events) -> Ints:
+        hours, exchanges = self.hours, self._universe.exchange_of.take(events.slots)
+        first, last = hours.row(int(events.ts_ns.min())), hours.row(int(events.ts_ns.max()))
+        rows = first if first == last else hours.edges_ns.searchsorted(events.ts_ns, "right")
+        days: Ints = hours.trading_day[first].take(exchanges) if first == last else hours.trading_day[rows, exchanges]
+        if events.kinds.any():
+            latest = hours.latest_day[rows, exchanges]
+            # A price set by an operator before the open is meant for the coming day, not the last.
+            is_set = (events.kinds == Kind.ACCEPT) & (events.prices > 0) & (days == SHUT)
+            latest = np.where(is_set, np.maximum(latest, events.ts_ns // DAY_NS), latest)
+            days = np.where(events.kinds == Kind.TRADE, days, latest)
+        return days
+
+
+def _about_pairs(kinds: Codes) -> Flags:
+    return (kinds >= Kind.RATE) & (kinds <= Kind.ACCEPT_RATE)

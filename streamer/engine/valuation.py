@@ -1,0 +1,77 @@
+"""Values a cohort from prices: one sparse product, and a correction for the few prices that variants carry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from streamer.engine.fx import Rates
+from streamer.engine.price_state import PriceState
+from streamer.engine.setup import Cohort, Universe
+from streamer.model.arrays import Flags, Floats, Ints, round_half_up
+from streamer.model.currencies import major_unit
+
+NOT_TRADED = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """For each ticker, unrounded."""
+
+    levels: Floats
+    live_weights: Floats
+
+
+class Valuation:
+    def __init__(self, cohort: Cohort, universe: Universe, prices: PriceState, rates: Rates) -> None:
+        self.cohort, self._prices, self._rates = cohort, prices, rates
+        shape = (len(cohort.indices), len(cohort.instruments))
+        self.holdings = csr_array((cohort.shares, cohort.columns, cohort.row_starts), shape)
+        used, self._currency_of = np.unique(universe.currency_of[cohort.instruments], return_inverse=True)
+        self._majors = [major_unit(universe.currencies[code])[0] for code in used]
+        self._units = np.array([major_unit(universe.currencies[code])[1] for code in used])
+        self._exchange_of = universe.exchange_of[cohort.instruments]
+        self._cached: tuple[tuple[int, int], Values] | None = None
+
+    @property
+    def is_current(self) -> bool:
+        """Whether nothing has ticked since the last valuation."""
+        return self._cached is not None and self._cached[0] == (self._prices.version, self._rates.version)
+
+    def values(self) -> Values:
+        if self._cached is None or not self.is_current:
+            self._cached = (self._prices.version, self._rates.version), self._value()
+        return self._cached[1]
+
+    def prices(self) -> tuple[Floats, Ints]:
+        """Each column's price, and the trading day that it is from: NOT_TRADED for the opening price."""
+        cohort = self.cohort
+        prices, days = cohort.prices, np.full(len(cohort.prices), NOT_TRADED)
+        for day, table in self._prices.days.items():
+            if cohort.previous_day < day <= cohort.day:
+                traded = table.price.take(cohort.instruments)
+                counts = (traded > 0) & (cohort.as_of <= day)
+                prices = np.where(counts, traded, prices)
+                days[counts] = day
+        return round_half_up(prices, cohort.price_decimals), days
+
+    def fx(self) -> Floats:
+        """Each column's rate from its quote currency into the cohort's."""
+        rates = np.array([self._rates.rate(major, self.cohort) for major in self._majors])
+        return np.asarray((round_half_up(rates, self.cohort.fx_decimals) * self._units).take(self._currency_of))
+
+    def trading(self, exchange_is_open: Flags) -> Flags:
+        """The indices with a member on one of these exchanges."""
+        return np.asarray(self.holdings @ exchange_is_open[self._exchange_of].astype(np.float64) > 0)
+
+    def _value(self) -> Values:
+        cohort, (prices, days), fx = self.cohort, self.prices(), self.fx()
+        worth, live = prices * fx, days == cohort.day
+        totals = np.asarray(self.holdings @ worth)
+        live_totals = totals * live[0] if live.all() or not live.any() else np.asarray(self.holdings @ (worth * live))
+        values = totals.take(cohort.rows)
+        if len(columns := cohort.override_columns):
+            gaps = round_half_up(cohort.override_prices, cohort.price_decimals) - prices[columns]
+            corrections = (days[columns] == NOT_TRADED) * gaps * cohort.override_shares * fx[columns]
+            values += np.bincount(cohort.override_tickers, corrections, len(values))
+        return Values(np.maximum(cohort.scale * values + cohort.offset, 0.0), live_totals.take(cohort.rows) / values)
