@@ -1,0 +1,56 @@
+"""Reads the sizes that an Arrow stream declares, before Arrow allocates them.
+
+A compressed record of one megabyte can unpack to gigabytes, and pyarrow offers no limit. Each message's header is
+a FlatBuffer; the field numbers below are those of Arrow's `Message.fbs`.
+"""
+
+import struct
+
+import pyarrow as pa
+
+from streamer.feed.tick_messages import Refusal
+
+MOST_ROWS = 1_000_000
+MOST_UNPACKED_BYTES = 128 << 20
+_MESSAGE_HEADER, _DICTIONARY_DATA = 2, 1
+_BATCH_LENGTH, _BATCH_BUFFERS, _BATCH_COMPRESSION = 0, 2, 3
+
+
+def check_size(stream: bytes) -> None:
+    rows = unpacked = 0
+    try:
+        for message in pa.ipc.MessageReader.open_stream(stream):
+            if message.type in ("record batch", "dictionary"):
+                length, size = _declared(message)
+                rows, unpacked = rows + length, unpacked + size
+    except (struct.error, ValueError) as error:
+        raise Refusal("malformed", f"not an Arrow stream: {str(error)[:200]}") from None
+    if rows > MOST_ROWS or unpacked > MOST_UNPACKED_BYTES:
+        raise Refusal("oversized", f"an Arrow record holds up to {MOST_ROWS} rows and {MOST_UNPACKED_BYTES >> 20} MiB")
+
+
+def _declared(message: pa.Message) -> tuple[int, int]:
+    header = message.metadata.to_pybytes()
+
+    def number(layout: str, at: int) -> int:
+        return int(struct.unpack_from(layout, header, at)[0])
+
+    def field(table: int, index: int) -> int:
+        """Where a table's field is, or 0 if it is absent."""
+        layout = table - number("<i", table)
+        offset = number("<H", layout + 4 + 2 * index) if 4 + 2 * index < number("<H", layout) else 0
+        return offset and table + offset
+
+    def follow(at: int) -> int:
+        return at + number("<I", at)
+
+    batch = follow(field(follow(0), _MESSAGE_HEADER))
+    if message.type == "dictionary":
+        batch = follow(field(batch, _DICTIONARY_DATA))
+    rows = max(0, number("<q", at)) if (at := field(batch, _BATCH_LENGTH)) else 0
+    if not field(batch, _BATCH_COMPRESSION):
+        return rows, 0
+    # Each compressed buffer starts with its unpacked length.
+    buffers, body = follow(field(batch, _BATCH_BUFFERS)), memoryview(message.body or b"")
+    spans = (struct.unpack_from("<qq", header, buffers + 4 + 16 * index) for index in range(number("<I", buffers)))
+    return rows, sum(max(0, struct.unpack_from("<q", body, start)[0]) for start, length in spans if length)

@@ -1,0 +1,72 @@
+"""A source with no broker: batches from an iterator, in time order."""
+
+import asyncio
+import threading
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import Future
+
+from streamer.feed.transport import Fetched, Lane
+from streamer.model.ticks import TickBatch
+
+LANE = Lane("replay", 0)
+
+
+class ReadAhead:
+    """Pulls each item in a thread, one ahead, so that reading and pacing never block the event loop."""
+
+    def __init__(self, batches: Iterable[TickBatch]) -> None:
+        self._batches: Iterator[TickBatch] = iter(batches)
+        self._coming: asyncio.Future[TickBatch | None] | None = None
+
+    async def ready(self, timeout_s: float | None) -> bool:
+        self._coming = self._coming or self._pull()
+        return self._coming.done() or bool((await asyncio.wait([self._coming], timeout=timeout_s))[0])
+
+    def take(self) -> TickBatch | None:
+        """Once `ready`: the next batch, or `None` at the end. Raises what the iterator raised."""
+        assert self._coming is not None
+        batch = self._coming.result()
+        if batch is not None:
+            self._coming = self._pull()
+        return batch
+
+    def _pull(self) -> asyncio.Future[TickBatch | None]:
+        result: Future[TickBatch | None] = Future()
+        result.set_running_or_notify_cancel()
+
+        def pull() -> None:
+            try:
+                result.set_result(next(self._batches, None))
+            except Exception as error:
+                result.set_exception(error)
+
+        # A daemon, since a pool's thread that waits on a pipe or a pause would hold up Ctrl-C.
+        threading.Thread(target=pull, daemon=True).start()
+        return asyncio.wrap_future(result)
+
+
+class BatchSource:
+    lanes = (LANE,)
+
+    def __init__(self, batches: Iterable[TickBatch]) -> None:
+        self._batches = ReadAhead(batches)
+        self._offset = 0
+        self.exhausted = False
+
+    async def seek(self, offsets: Mapping[Lane, int], since_ns: int) -> dict[Lane, int]:
+        return {LANE: self._offset}
+
+    async def read(self, lanes: Collection[Lane], timeout_s: float) -> list[Fetched]:
+        if LANE not in lanes or not await self._batches.ready(timeout_s):
+            return []
+        if (batch := self._batches.take()) is None:
+            self.exhausted = True
+            return []
+        self._offset += 1
+        return [Fetched(LANE, self._offset - 1, self._offset, batch=batch)]
+
+    async def ends(self) -> dict[Lane, int]:
+        return {LANE: self._offset}
+
+    async def reconnect(self) -> None:
+        """There is no connection to renew."""

@@ -1,0 +1,34 @@
+"""Intraday levels on the wire."""
+
+import orjson
+
+from streamer.model.levels import STATUSES, LevelBatch
+from streamer.model.times import format_instant
+
+
+def encode_levels(batch: LevelBatch, *, late: bool = False) -> list[bytes]:
+    ts, currency, dumps = format_instant(batch.ts_ns), batch.currency, orjson.dumps
+    figures = (batch.level, batch.open, batch.high, batch.low, batch.previous_close, batch.live_weight)
+    columns = (column.tolist() for column in (batch.seq, batch.status, *figures))
+    messages = [
+        dumps(
+            {
+                "ticker": ticker,
+                "ts": ts,
+                "seq": seq,
+                "type": "intraday",
+                "status": STATUSES[status],
+                "level": level,
+                "currency": currency,
+                "open": opened,
+                "high": high,
+                "low": low,
+                "previous_close": previous_close,
+                "live_weight": live_weight,
+            }
+        )
+        for ticker, seq, status, level, opened, high, low, previous_close, live_weight in zip(
+            batch.tickers, *columns, strict=True
+        )
+    ]
+    return [message[:-1] + b',"late":true}' for message in messages] if late else messages

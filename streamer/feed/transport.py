@@ -1,0 +1,89 @@
+"""What the service needs of a transport. Kafka provides it live; `in_process` does for replay and the demo."""
+
+from bisect import bisect_left
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+from streamer.model.ticks import TickBatch
+
+Headers = Sequence[tuple[str, bytes]]
+
+
+class Lane(NamedTuple):
+    """One partition of input."""
+
+    topic: str
+    partition: int
+    is_fx: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.topic}/{self.partition}"
+
+
+class Record(Protocol):
+    @property
+    def offset(self) -> int: ...
+    @property
+    def timestamp(self) -> int: ...  # milliseconds
+    @property
+    def value(self) -> bytes | None: ...
+    @property
+    def headers(self) -> Headers: ...
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """The offsets from `start` up to `end` of one lane. Some hold no record: transaction markers, aborted sends."""
+
+    lane: Lane
+    start: int
+    end: int
+    records: Sequence[Record] = ()
+    batch: TickBatch | None = None  # in place of records, from a source that has nothing to decode
+    after_gap: bool = False  # the offsets before `start` left the log unread
+
+    def split(self, offset: int) -> tuple["Fetched", "Fetched"]:
+        count = bisect_left(self.records, offset, key=lambda record: record.offset)
+        head = replace(self, end=offset, records=self.records[:count])
+        return head, replace(self, start=offset, records=self.records[count:], after_gap=False)
+
+
+class Source(Protocol):
+    @property
+    def lanes(self) -> Sequence[Lane]: ...
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether nothing more will ever come."""
+
+    async def seek(self, offsets: Mapping[Lane, int], since_ns: int) -> dict[Lane, int]:
+        """Read from these offsets, and any other lane from what was sent since that time. Returns where each starts."""
+
+    async def read(self, lanes: Collection[Lane], timeout_s: float) -> list[Fetched]: ...
+
+    async def ends(self) -> dict[Lane, int]:
+        """Where each lane ends right now. One that cannot be reached is left out."""
+
+    async def reconnect(self) -> None:
+        """Carry on from the same offsets with new connections."""
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """Messages for one topic. With no `partition`, each goes to that of its key."""
+
+    topic: str
+    keys: Sequence[str]
+    values: Sequence[bytes]
+    partition: int | None = None
+    headers: Headers = ()
+
+
+class Store(Protocol):
+    """One shard's right to publish. Opening it takes that right from any earlier holder."""
+
+    async def last_checkpoint(self) -> bytes | None: ...
+
+    async def commit(self, messages: Sequence[Outgoing], checkpoint: bytes, offsets: Mapping[Lane, int]) -> None:
+        """All of it or none of it. After an error nobody knows which, and the store must be opened again."""
