@@ -10,8 +10,10 @@ from streamer.eod.market import Market
 from streamer.model.book import Book
 from streamer.model.definitions import WEEKDAYS, IndexDefinition
 from streamer.model.errors import CalculationError, CalendarError, Fault
+from streamer.service.review.days import definition_file, missing_compositions
 
 EXPIRY_NOTICE = timedelta(days=60)
+REBALANCE_NOTICE = timedelta(days=7)
 
 
 def check_book(folder: Path, today: date) -> tuple[Book, Faults]:
@@ -28,6 +30,9 @@ def check_book(folder: Path, today: date) -> tuple[Book, Faults]:
     for index in book.indices.values():
         if files_are_sound and index.calendar not in unknown:
             _check_index(index, market, faults)
+    if files_are_sound and not unknown:
+        for warning in missing_compositions(book, today + REBALANCE_NOTICE):
+            faults.add(warning, warning=True)
     return book, faults
 
 
@@ -44,14 +49,10 @@ def expiry_warnings(book: Book, today: date) -> list[Fault]:
     return warnings
 
 
-def _definition_file(book: Book, index: IndexDefinition) -> Path:
-    return book.folder / "indices" / f"{index.id}.toml"
-
-
 def _calendar_users(book: Book) -> dict[str, Path]:
     """Each calendar in use, and a file that names it."""
     users = dict.fromkeys(book.instruments.by_exchange[0], book.folder / "instruments.csv")
-    users |= {index.calendar: _definition_file(book, index) for index in book.indices.values()}
+    users |= {index.calendar: definition_file(book, index) for index in book.indices.values()}
     return {name: file for name, file in users.items() if name not in (WEEKDAYS, "")}
 
 
@@ -92,7 +93,7 @@ def _check_index(index: IndexDefinition, market: Market, faults: Faults) -> None
                 remedy = f"Date it on a day of the {index.calendar} calendar."
                 faults.add(Fault(str(book.folder / "compositions.csv"), None, cause, remedy))
     except (CalculationError, CalendarError) as error:
-        faults.add(_fault(_definition_file(book, index), error))
+        faults.add(_fault(definition_file(book, index), error))
     if "net" in index.calculated_variants:
         members = {member for composition in book.compositions[index.id] for member in composition.members.tolist()}
         if untaxed := sorted({book.instruments.countries[member] for member in members} - book.withholding.keys()):

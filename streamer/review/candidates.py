@@ -1,0 +1,80 @@
+"""What the steps of a review work on: the securities still in the running, and the verdict on each."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from streamer.model.errors import Fault, InputError
+from streamer.model.review_rules import Weighting
+from streamer.model.universe import Value
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A security, with the columns that steps have added and the last rule that spoke of it."""
+
+    symbol: str
+    file: str
+    line: int
+    values: dict[str, Value]
+    rule: str = "universe"
+    reason: str = "is in the universe"
+
+    def __getitem__(self, column: str) -> Any:
+        if column not in self.values:
+            raise self.error(f"has no {column}, which the review needs", "Fill in the cells that it comes from.")
+        return self.values[column]
+
+    def error(self, cause: str, remedy: str) -> InputError:
+        return InputError(Fault(self.file, self.line, f"{self.symbol} {cause}", remedy))
+
+    def note(self, rule: str, reason: str) -> None:
+        self.rule, self.reason = rule, reason
+
+
+# Always in order of symbol, which is what makes the order of the file's rows irrelevant.
+Candidates = list[Candidate]
+
+
+@dataclass(frozen=True)
+class Context:
+    file: str
+    day: date
+    weighting: Weighting
+    run: Callable[[Iterable[Any], Candidates, "Context"], Candidates]
+
+
+def folded(text: str) -> str:
+    """Text as it is compared: case and spacing make no difference."""
+    return " ".join(text.casefold().split())
+
+
+def levels(path: str) -> tuple[str, ...]:
+    """The levels of a hierarchy written as `Technology > Software > Security`."""
+    return tuple(folded(level) for level in path.split(">"))
+
+
+def ranked(candidates: Iterable[Candidate], column: str) -> Candidates:
+    """Largest first. Of equals, the symbol that sorts first ranks higher."""
+    return sorted(candidates, key=lambda candidate: (-candidate[column], candidate.symbol))
+
+
+def grouped(candidates: Iterable[Candidate], column: str) -> dict[str, Candidates]:
+    groups: dict[str, Candidates] = {}
+    for candidate in candidates:
+        # Symbols that differ only in case are different securities.
+        groups.setdefault(candidate.symbol if column == "symbol" else folded(candidate[column]), []).append(candidate)
+    return groups
+
+
+def by_symbol(candidates: Iterable[Candidate]) -> Candidates:
+    return sorted(candidates, key=lambda candidate: candidate.symbol)
+
+
+def figure(number: float) -> str:
+    return f"{number:.15g}" if abs(number) >= 1e6 else f"{number:.8g}"
+
+
+def percent(fraction: float) -> str:
+    return f"{fraction * 100:.6g}%"

@@ -1,0 +1,43 @@
+"""Who is in an index on a day, and who will have gone or been renamed by another."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from streamer.model.book import Book, Composition
+from streamer.model.definitions import IndexDefinition
+
+_EXITS = ("merger", "delisting", "nationalisation", "bankruptcy")
+
+
+def composition_before(book: Book, index: IndexDefinition, day: date) -> Composition | None:
+    return next((each for each in reversed(book.compositions.get(index.id, ())) if each.date < day), None)
+
+
+def members_on(book: Book, index: IndexDefinition, composition: Composition, day: date) -> set[str]:
+    """The composition's members once the corporate actions up to `day` have had their effect. Needs no prices."""
+    members = set(book.instruments.names(composition.members))
+    for action in book.actions_between(composition.fixing or composition.date, max(day, composition.date)):
+        if action.symbol in members:
+            if action.type in (*_EXITS, "rename"):
+                members.remove(action.symbol)
+            adds_child = action.type == "spin_off" and index.treatment.spin_off == "add_child"
+            if action.other in book.instruments.position and (action.type == "rename" or adds_child):
+                members.add(action.other)
+    return members
+
+
+def fates(book: Book, symbols: Iterable[str], after: date, through: date) -> tuple[dict[str, str], dict[str, str]]:
+    """Of these symbols, why each that leaves the market in that span does so, and the new symbol of each renamed."""
+    original = {symbol: symbol for symbol in symbols}
+    leaving = {}
+    for action in book.actions_between(after, through):
+        if action.symbol in original and action.type in _EXITS:
+            leaving[original.pop(action.symbol)] = f"leaves the market by the {action}"
+        elif action.symbol in original and action.type == "rename" and action.other:
+            original[action.other] = original.pop(action.symbol)
+    return leaving, {old: new for new, old in original.items() if new != old}
+
+
+def turnover(before: dict[str, float], after: dict[str, float]) -> float:
+    """One-way: the share of the index that is bought, which is also the share that is sold."""
+    return sum(max(weight - before.get(symbol, 0), 0) for symbol, weight in after.items())

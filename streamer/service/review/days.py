@@ -1,0 +1,86 @@
+"""An index's review days, given who its members are."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from streamer.model.book import Book, Composition
+from streamer.model.calendars import ONE_DAY
+from streamer.model.definitions import IndexDefinition
+from streamer.model.errors import CalculationError, CalendarError, Fault, InputError
+from streamer.review.membership import composition_before, members_on
+from streamer.review.schedule import ReviewDays, Timetable
+
+# A composition this soon after a rebalance day that waits for exchanges is taken to be that review's.
+LONGEST_WAIT = timedelta(days=14)
+_DAYS_NAMED = 3
+
+
+def definition_file(book: Book, index: IndexDefinition) -> Path:
+    return book.folder / "indices" / f"{index.id}.toml"
+
+
+def timetable_of(book: Book, index: IndexDefinition) -> Timetable:
+    if not (index.review and index.review.schedule):
+        remedy = "Add one; docs/reviews.md lists its settings."
+        raise InputError(Fault(str(definition_file(book, index)), None, "has no [review.schedule]", remedy))
+    return Timetable(index.review.schedule, index.calendar, book.calendars)
+
+
+def rebalances(book: Book, index: IndexDefinition, first: date, last: date) -> list[ReviewDays]:
+    """The reviews that take effect from `first` to `last`, moved for the members that the book knows of."""
+    timetable = timetable_of(book, index)
+    scheduled = timetable.reviews("rebalance", first - LONGEST_WAIT, last)
+    moved = []
+    for days in scheduled:
+        # Before its first composition, an index is taken to have had those members.
+        applied = applied_composition(book, index, days.rebalance)
+        if days.rebalance < index.base_date:
+            applied = next(iter(book.compositions.get(index.id, ())), None)
+        joining = {book.instruments.exchanges[member] for member in applied.members} if applied else set()
+        moved.append(moved_for_members(book, index, days, joining))
+    return [days for days in moved if first <= days.rebalance <= last]
+
+
+def moved_for_members(book: Book, index: IndexDefinition, days: ReviewDays, joining: Collection[str]) -> ReviewDays:
+    """Wait, if the schedule says so, for the exchanges of the existing members and for those `joining`."""
+    exchanges, instruments = set(joining), book.instruments
+    if held := composition_before(book, index, days.rebalance):
+        members = members_on(book, index, held, days.rebalance)
+        exchanges |= {instruments.exchanges[instruments.position[symbol]] for symbol in members}
+    return replace(days, rebalance=timetable_of(book, index).when_exchanges_trade(days.rebalance, exchanges))
+
+
+def applied_composition(book: Book, index: IndexDefinition, scheduled: date) -> Composition | None:
+    """The composition that the book has for the rebalance scheduled on that day, wherever it was moved to."""
+    waits = index.review and index.review.schedule and index.review.schedule.wait_for_exchanges
+    last = scheduled + LONGEST_WAIT if waits else scheduled
+    return next((each for each in book.compositions.get(index.id, ()) if scheduled <= each.date <= last), None)
+
+
+def missing_compositions(book: Book, through: date) -> list[Fault]:
+    """A warning for each index that has a scheduled rebalance, up to `through`, with no composition."""
+    return [fault for index in book.indices.values() if (fault := missing_composition(book, index, through))]
+
+
+def missing_composition(book: Book, index: IndexDefinition, through: date) -> Fault | None:
+    if not (index.review and index.review.schedule and index.id in book.compositions):
+        return None
+    try:
+        due = rebalances(book, index, index.base_date + ONE_DAY, through)
+    except (CalendarError, CalculationError) as error:
+        cause, _, remedy = str(error).partition(". ")
+        return Fault(str(definition_file(book, index)), None, f"its schedule cannot be followed: {cause}", f"{remedy}.")
+    dated = {composition.date for composition in book.compositions[index.id]}
+    if not (missing := [days for days in due if days.rebalance not in dated]):
+        return None
+    named = ", ".join(str(days.rebalance) for days in missing)
+    if len(missing) > _DAYS_NAMED:
+        named = f"{len(missing)} days from {missing[0].rebalance} to {missing[-1].rebalance}"
+    return Fault(
+        str(book.folder / "compositions.csv"),
+        None,
+        f"{index.id} has no composition for its scheduled rebalance on {named}, and keeps its old holding",
+        f"Run `streamer review {index.id} --date {missing[0].selection} --universe FILE --apply`.",
+    )

@@ -1,0 +1,198 @@
+"""Reviews one index of a book against a universe file, changing nothing."""
+
+import difflib
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from streamer.book.faults import Faults
+from streamer.book.load import read_book
+from streamer.book.universe import read_universe
+from streamer.book.writing import Cell
+from streamer.eod.market import Market
+from streamer.eod.rebalance import new_holding
+from streamer.model.book import Book, Composition
+from streamer.model.calendars import ONE_DAY
+from streamer.model.definitions import IndexDefinition
+from streamer.model.errors import CalculationError, Fault, InputError
+from streamer.model.review_rules import REPORT_COLUMNS
+from streamer.model.universe import Security, Universe, Value
+from streamer.review.membership import composition_before, fates, members_on, turnover
+from streamer.review.run import Verdict, run_review
+from streamer.review.schedule import ReviewDays
+from streamer.service.review.days import (
+    applied_composition,
+    definition_file,
+    missing_composition,
+    moved_for_members,
+    timetable_of,
+)
+
+_NEARBY = timedelta(days=366)
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A review's outcome. Securities go by their symbols on the selection day."""
+
+    index: IndexDefinition
+    days: ReviewDays
+    universe: Universe
+    verdicts: tuple[Verdict, ...]
+    members: frozenset[str]  # going into the review
+    previous_weights: dict[str, float] | None  # `None` if the book has no closes to value them
+    renamed: dict[str, str]  # before their shares are made
+    applied: Composition | None  # what the book already has for this review
+    warnings: tuple[str, ...]
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return {verdict.symbol: verdict.weight for verdict in self.verdicts if verdict.weight}
+
+    @property
+    def additions(self) -> list[str]:
+        return sorted(self.weights.keys() - self.members)
+
+    @property
+    def deletions(self) -> list[str]:
+        return sorted(self.members - self.weights.keys())
+
+    @property
+    def turnover(self) -> float | None:
+        return None if self.previous_weights is None else turnover(self.previous_weights, self.weights)
+
+    def report(self, *, everything: bool) -> tuple[list[str], list[list[Cell]]]:
+        """A header and rows: the members, or every security, with the columns that the steps made."""
+        made = self.index.review.made_columns() if self.index.review else []
+        rows: list[list[Cell]] = []
+        for verdict in self.verdicts:
+            if verdict.weight or everything:
+                staying, joining = ("kept", "added") if verdict.weight else ("deleted", "excluded")
+                status = staying if verdict.symbol in self.members else joining
+                previous = (self.previous_weights or {}).get(verdict.symbol)
+                figures = [_cell(verdict.values.get(column)) for column in made]
+                rows.append([verdict.symbol, verdict.weight, status, previous, verdict.rule, verdict.reason, *figures])
+        return [*REPORT_COLUMNS, *made], rows
+
+
+def _cell(value: Value | None) -> Cell:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return str(value) if isinstance(value, date) else value
+
+
+def load_for_review(folder: Path, index_id: str) -> tuple[Book, IndexDefinition]:
+    """The book, in which a new index may still be waiting for a review to give it its first composition."""
+    faults = Faults()
+    book = read_book(folder, faults)
+    if errors := blocking(faults, book):
+        raise InputError(errors)
+    if index_id not in book.indices:
+        near = difflib.get_close_matches(index_id, book.indices, 5, cutoff=0)
+        raise InputError(Fault(str(folder / "indices"), None, f"has no {index_id!r}", f"Try {', '.join(near)}."))
+    return book, book.indices[index_id]
+
+
+def blocking(faults: Faults, book: Book) -> list[Fault]:
+    waiting = {f"{index_id} has no composition" for index_id in book.indices}
+    return [fault for fault in faults.errors if fault.cause not in waiting]
+
+
+def propose(book: Book, index: IndexDefinition, day: date, path: Path, rebalance: date | None = None) -> Proposal:
+    """Review on the selection day `day`. `rebalance` overrules the schedule's day, or stands in for a schedule."""
+    if index.review is None:
+        remedy = "Add one; docs/new-index.md shows how."
+        raise InputError(Fault(str(definition_file(book, index)), None, "has no [review] table", remedy))
+    scheduled = _scheduled(book, index, day)
+    days = _chosen_days(book, index, day, scheduled, rebalance)
+    faults = Faults()
+    universe = read_universe(path, index.review, faults)
+    start = min(days.rebalance, (scheduled or days).rebalance)
+    held = composition_before(book, index, start)
+    members = members_on(book, index, held, day) if held else set()
+    symbols = {security.symbol for security in universe.securities} | members
+
+    # A rebalance that waits for the new members' exchanges leaves more time for one of them to go.
+    while True:
+        leaving, renamed = fates(book, symbols, day, days.fixing or days.rebalance)
+        reweighting = days.kind == "reweighting" and held is not None
+        outcome = run_review(index.review, universe, day, members, reweighting=reweighting, leaving=leaving)
+        if not scheduled or rebalance:
+            break
+        weights = outcome.weights
+        joining = {_exchange(book, each) for each in universe.securities if each.symbol in weights} - {""}
+        if (moved := moved_for_members(book, index, days, joining)) == days:
+            break
+        days = moved
+
+    on_the_day = [each for each in book.compositions.get(index.id, ()) if each.date == days.rebalance]
+    applied = next(iter(on_the_day), applied_composition(book, index, scheduled.rebalance) if scheduled else None)
+    skipped = missing_composition(book, index, start - ONE_DAY)
+    warnings = (*map(str, faults.warnings), *([str(skipped)] if skipped else []), *outcome.warnings)
+    previous = _weights_on(book, index, held, day) if held else None
+    return Proposal(index, days, universe, outcome.verdicts, frozenset(members), previous, renamed, applied, warnings)
+
+
+def _scheduled(book: Book, index: IndexDefinition, day: date) -> ReviewDays | None:
+    if not (index.review and index.review.schedule):
+        return None
+    days = next(timetable_of(book, index).reviews("selection", day, day), None)
+    # On its base date, an index with no composition yet is being launched.
+    return None if day == index.base_date and _is_launch(book, index, days) else days
+
+
+def _is_launch(book: Book, index: IndexDefinition, days: ReviewDays | None) -> bool:
+    return days is None or index.id not in book.compositions
+
+
+def _chosen_days(
+    book: Book, index: IndexDefinition, day: date, scheduled: ReviewDays | None, rebalance: date | None
+) -> ReviewDays:
+    if rebalance is None:
+        if scheduled or day == index.base_date:
+            return scheduled or ReviewDays(day, None, None, day, "reconstitution")
+        raise _not_a_selection_day(book, index, day)
+    days = replace(scheduled or ReviewDays(day, None, None, day, "reconstitution"), rebalance=rebalance)
+    if rebalance < (days.fixing or day):
+        raise CalculationError(f"the rebalance cannot be on {rebalance}. Choose a day from {days.fixing or day} on")
+    if not book.calendars.session(index.calendar, rebalance):
+        raise CalculationError(
+            f"{index.id} is not calculated on {rebalance}. Choose a day of the {index.calendar} calendar"
+        )
+    return days
+
+
+def _not_a_selection_day(book: Book, index: IndexDefinition, day: date) -> InputError:
+    remedy = "For a review outside the schedule, give its day with --rebalance."
+    if index.review and index.review.schedule:
+        nearby = [
+            days.selection for days in timetable_of(book, index).reviews("selection", day - _NEARBY, day + _NEARBY)
+        ]
+        nearest = [each for each in nearby if each < day][-1:] + [each for each in nearby if each > day][:1]
+        remedy = f"The nearest are {' and '.join(map(str, nearest))}. {remedy}"
+    return InputError(Fault(str(definition_file(book, index)), None, f"{day} is not a selection day", remedy))
+
+
+def _exchange(book: Book, security: Security) -> str:
+    position = book.instruments.position.get(security.symbol)
+    return (
+        str(security.values.get("exchange", "")).upper() if position is None else book.instruments.exchanges[position]
+    )
+
+
+def _weights_on(book: Book, index: IndexDefinition, held: Composition, day: date) -> dict[str, float] | None:
+    """The weights to which a composition has drifted by `day`; as they were set, if closes are lacking."""
+    made, day = held.fixing or held.date, max(day, held.date)
+    market = Market(book)
+    with suppress(CalculationError, InputError):
+        carried = replace(held, date=day, fixing=made if made < day else None)
+        holding = new_holding(index, carried, None, index.base_value, market)
+        values = holding.values(index, market.fx(index, holding.members, day))
+        if values.sum() > 0:
+            return dict(zip(book.instruments.names(holding.members), (values / values.sum()).tolist(), strict=True))
+    if held.by_weight:
+        return dict(zip(book.instruments.names(held.members), held.amounts.tolist(), strict=True))
+    return None
