@@ -8,23 +8,30 @@ from pathlib import Path
 
 from streamer.book.faults import Faults
 from streamer.book.market_tables import CURRENCY_REMEDY
-from streamer.book.table import NO_DAY, read_table
+from streamer.book.reading.numbers import ABSENT
+from streamer.book.table import NO_DAY, NO_SETTINGS, read_book_table
 from streamer.model.actions import REQUIRED_TERMS, Action
 from streamer.model.book import Instruments
 from streamer.model.currencies import is_currency
 from streamer.model.errors import Fault
+from streamer.model.spelling import TableSettings
 from streamer.model.times import from_day_number
 
 TWIN_SPAN = timedelta(days=10)
 _NUMBERS = ("amount", "new", "held", "rights", "price")
 
 
-def read_actions(path: Path, instruments: Instruments, faults: Faults) -> tuple[Action, ...]:
-    table = read_table(path, ("ex_date", "symbol", "type"), (*_NUMBERS, "currency", "other"), faults)
+def read_actions(
+    path: Path, instruments: Instruments, faults: Faults, settings: TableSettings = NO_SETTINGS
+) -> tuple[Action, ...]:
+    table = read_book_table(path, ("ex_date", "symbol", "type"), (*_NUMBERS, "currency", "other"), faults, settings)
     days = table.days("ex_date", required=True).tolist()
     symbols = table.text("symbol", required=True).to_pylist()
-    types, currencies, others = (table.text(column).to_pylist() for column in ("type", "currency", "other"))
-    numbers = {column: table.numbers(column).tolist() for column in _NUMBERS}
+    types = table.text("type").to_pylist()
+    # R writes NA for an empty cell. It is no currency, but may be a symbol.
+    currencies = ["" if text.lower() in ABSENT else text for text in table.text("currency").to_pylist()]
+    others = table.text("other").to_pylist()
+    numbers = {column: table.numbers(column, percent=False).tolist() for column in _NUMBERS}
 
     actions = []
     for row, day in enumerate(days):

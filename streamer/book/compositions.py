@@ -7,11 +7,14 @@ import numpy as np
 
 from streamer.book.faults import Faults
 from streamer.book.market_tables import groups, instrument_column, repeats
-from streamer.book.table import NO_DAY, Table, read_table
+from streamer.book.reading.habits import shown
+from streamer.book.reading.numbers import ABSENT
+from streamer.book.table import NO_DAY, NO_SETTINGS, Table, read_book_table
 from streamer.model.arrays import Floats, Ints, Positions
 from streamer.model.book import Composition, Instruments
 from streamer.model.definitions import IndexDefinition
 from streamer.model.errors import Fault, InputError
+from streamer.model.spelling import TableSettings
 from streamer.model.times import from_day_number
 
 # Weights printed to a few decimals miss one by a little. A larger gap is a missing or mistyped row.
@@ -21,26 +24,32 @@ _DAY_SPAN = 10**7
 
 
 def read_compositions(
-    path: Path, indices: Mapping[str, IndexDefinition], ids: Collection[str], instruments: Instruments, faults: Faults
+    path: Path,
+    indices: Mapping[str, IndexDefinition],
+    ids: Collection[str],
+    instruments: Instruments,
+    faults: Faults,
+    settings: TableSettings = NO_SETTINGS,
 ) -> dict[str, tuple[Composition, ...]]:
     """`ids` also holds the indices whose definitions are faulty, so that their rows draw no second complaint."""
-    table = read_table(path, ("index", "date", "symbol"), ("shares", "weight", "fixing"), faults)
+    table = read_book_table(path, ("index", "date", "symbol"), ("shares", "weight", "fixing"), faults, settings)
     if not {"shares", "weight"} & set(table.columns):
-        raise InputError(Fault(table.file, 1, "no column shares or weight", "Add one of them."))
+        raise InputError(Fault(table.file, table.header_line, "no column shares or weight", "Add one of them."))
     names, codes = table.distinct("index", required=True)
     days, fixings = table.days("date", required=True), table.days("fixing")
     members = instrument_column(table, instruments)
-    symbols = table.text("symbol")
     table.refuse(
-        members < 0, lambda row: f"{symbols[row].as_py()!r} is not an instrument", "Add it to instruments.csv."
+        members < 0,
+        lambda row: f"{shown(table.cell('symbol', row))} is not an instrument",
+        "Add it to instruments.csv.",
     )
     shares, weights = _amounts(table)
 
     found: dict[str, list[Composition]] = {}
-    dated = np.flatnonzero(days != NO_DAY)
-    for group in groups(codes[dated] * _DAY_SPAN + days[dated]):
-        rows = dated[group]
+    for rows in groups(np.where(days == NO_DAY, NO_DAY, codes * _DAY_SPAN + days)):
         first, index = int(rows[0]), names[codes[rows[0]]]
+        if days[first] == NO_DAY:
+            continue
         if index not in ids:
             faults.add(
                 table.fault(first, f"there is no index {index!r}", f"Add indices/{index}.toml, or mend the name.")
@@ -57,14 +66,13 @@ def read_compositions(
 
 
 def _amounts(table: Table) -> tuple[Floats, Floats]:
-    shares, weights = table.numbers("shares"), table.numbers("weight")
-    filled = np.zeros(len(table), np.int8)
-    for column in {"shares", "weight"} & set(table.columns):
-        filled += table.filled(column)
+    shares, weights = table.numbers("shares", percent=False), table.numbers("weight")
     remedy = "Give exactly one of shares and weight."
-    table.refuse(
-        filled != 1, lambda row: f"the row has {'both' if filled[row] else 'neither'} shares and weight", remedy
-    )
+    table.refuse(~np.isnan(shares) & ~np.isnan(weights), lambda _: "the row has both shares and weight", remedy)
+    if (neither := np.isnan(shares) & np.isnan(weights)).any():
+        # A cell that is there but unreadable has been reported already.
+        neither &= ~table.filled("shares", ABSENT) & ~table.filled("weight", ABSENT)
+        table.refuse(neither, lambda _: "the row has neither shares nor weight", remedy)
     amounts = np.fmax(shares, weights)
     impossible = (amounts <= 0) | (amounts > LARGEST_HOLDING)
     table.refuse(impossible, lambda row: f"a holding of {amounts[row]:g} is impossible", "Remove the row, or mend it.")
@@ -82,7 +90,7 @@ def _composition(
     twice = repeats(members)[0]
     table.refuse(
         rows[twice[members[twice] >= 0]].tolist(),
-        lambda row: f"{table.text('symbol')[row]} appears twice in one composition",
+        lambda row: f"{table.cell('symbol', row)} appears twice in one composition",
         "Keep one row for each member.",
     )
     by_weight = not np.isnan(weights).all()

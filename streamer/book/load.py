@@ -1,19 +1,23 @@
 """Reads a whole book folder."""
 
+import difflib
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import TypeVar
 
+import pyarrow as pa
+
 from streamer.book.actions import read_actions
 from streamer.book.compositions import read_compositions
 from streamer.book.faults import Faults
 from streamer.book.market_tables import read_closes, read_fixings, read_instruments, read_withholding
-from streamer.book.table import find_table
+from streamer.book.table import SUFFIXES, find_table
 from streamer.book.toml_files import read_definitions, read_settings
 from streamer.model.book import Book, Instruments
 from streamer.model.errors import Fault, InputError
 from streamer.model.settings import Settings
+from streamer.model.spelling import TableSettings
 
 Contents = TypeVar("Contents")
 
@@ -22,6 +26,8 @@ def load_book(folder: str | PathLike[str]) -> Book:
     """Read and validate a book folder. Raises `InputError`, listing every fault, if it cannot be used."""
     faults = Faults()
     book = read_book(Path(folder), faults)
+    # Arrow would keep the memory that large tables passed through for as long as the service runs.
+    pa.default_memory_pool().release_unused()
     faults.raise_if_any()
     return book
 
@@ -43,9 +49,11 @@ def read_book(folder: Path, faults: Faults) -> Book:
     settings = Settings()
     with faults.collected():
         settings = read_settings(folder)
+    tables = settings.tables
     indices, ids = read_definitions(folder, faults)
+    _warn_of_strays(folder, faults)
     unread = Instruments((), (), (), ())
-    instruments = table("instruments", lambda path: read_instruments(path, faults), unread, required=True)
+    instruments = table("instruments", lambda path: read_instruments(path, faults, tables), unread, required=True)
     if instruments is unread:
         # Every other table would only repeat that its symbols are unknown.
         return Book(indices, instruments, {}, settings=settings, folder=folder)
@@ -53,23 +61,40 @@ def read_book(folder: Path, faults: Faults) -> Book:
         indices,
         instruments,
         table(
-            "compositions", lambda path: read_compositions(path, indices, ids, instruments, faults), {}, required=True
+            "compositions",
+            lambda path: read_compositions(path, indices, ids, instruments, faults, tables),
+            {},
+            required=True,
         ),
-        table("closes", lambda path: read_closes(path, instruments, faults), {}),
-        table("fixings", lambda path: read_fixings(path, faults), {}),
-        table("actions", lambda path: read_actions(path, instruments, faults), ()),
-        table("withholding", lambda path: read_withholding(path, faults), {}),
+        table("closes", lambda path: read_closes(path, instruments, faults, tables), {}),
+        table("fixings", lambda path: read_fixings(path, faults, tables), {}),
+        table("actions", lambda path: read_actions(path, instruments, faults, tables), ()),
+        table("withholding", lambda path: read_withholding(path, faults, tables), {}),
         settings,
         folder,
         tuple(faults.warnings),
     )
 
 
+def _warn_of_strays(folder: Path, faults: Faults) -> None:
+    """An optional table under a name that is nearly right, such as `action.csv`, would pass for one left out."""
+    present = {path.name.lower() for path in folder.glob("*.*")}
+    names = [name for name in (*TableSettings.model_fields, "streamer") if name != "universe"]
+    files = {name: [name + suffix for suffix in ((".toml",) if name == "streamer" else SUFFIXES)] for name in names}
+    absent = [name for name in names if present.isdisjoint(files[name])]
+    for path in sorted(folder.glob("[!.~]*.*")):
+        stem = path.name.lower().partition(".")[0]
+        near = [name for name in absent if name in stem] or difflib.get_close_matches(stem, absent, 1, 0.8)
+        if near and path.suffix.lower() in (*SUFFIXES, ".toml", ".txt", ".xls", ".ods"):
+            remedy = f"If it is meant to be, save it as {files[near[0]][0]}."
+            faults.add(Fault(str(path), None, "is not read", remedy), warning=True)
+
+
 def book_stamp(folder: Path) -> tuple[tuple[str, int, int], ...]:
     """A cheap value that changes whenever one of the book's files does."""
-    files = [*folder.glob("*.*"), *folder.glob("indices/*.toml")]
+    files = [*folder.glob("*.*"), *folder.glob("indices/*.*")]
     stamps = []
-    for path in sorted(path for path in files if path.suffix in {".csv", ".xlsx", ".toml"}):
+    for path in sorted(path for path in files if path.name.lower().endswith((*SUFFIXES, ".toml"))):
         try:
             status = path.stat()
         except FileNotFoundError:

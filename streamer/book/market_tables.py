@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from streamer.book.faults import Faults
-from streamer.book.table import NO_DAY, Table, read_table
+from streamer.book.reading.habits import shown
+from streamer.book.table import NO_DAY, NO_SETTINGS, Table, read_book_table
 from streamer.model.arrays import Floats, Ints, Positions
 from streamer.model.book import DayPrices, Instruments
 from streamer.model.currencies import is_currency, is_pair
+from streamer.model.spelling import TableSettings
 from streamer.model.ticks import HIGHEST_PRICE, LOWEST_PRICE
 from streamer.model.times import from_day_number
 
@@ -32,6 +34,12 @@ def repeats(keys: Ints) -> tuple[Positions, Positions]:
     return order[same + 1], order[same]
 
 
+def pair_named(text: str) -> str:
+    """`EUR/USD` and `eur_usd` as EURUSD. Mixed case stays as it is, since GBp is not GBP."""
+    pair = text[:3] + text[4:] if len(text) == 7 and text[3] in "/_-. " else text
+    return pair.upper() if pair.islower() else pair
+
+
 def instrument_column(table: Table, instruments: Instruments) -> Positions:
     """Each row's instrument, or -1 for a symbol that the book lacks."""
     symbols, codes = table.distinct("symbol", required=True)
@@ -39,22 +47,22 @@ def instrument_column(table: Table, instruments: Instruments) -> Positions:
 
 
 def positive_column(table: Table, column: str, *, required: bool = True) -> Floats:
-    values = table.numbers(column, required=required)
+    values = table.numbers(column, required=required, percent=False)
     impossible = (values < LOWEST_PRICE) | (values > HIGHEST_PRICE)
     remedy = "Give a positive number, or remove the row."
     table.refuse(impossible, lambda row: f"{column} {values[row]:g} is impossible", remedy)
     return values
 
 
-def read_instruments(path: Path, faults: Faults) -> Instruments:
-    table = read_table(path, ("symbol", "exchange", "currency"), ("country",), faults)
+def read_instruments(path: Path, faults: Faults, settings: TableSettings = NO_SETTINGS) -> Instruments:
+    table = read_book_table(path, ("symbol", "exchange", "currency"), ("country",), faults, settings)
     required = [table.text(column, required=True).to_pylist() for column in ("symbol", "exchange", "currency")]
     rows: dict[str, tuple[str, str, str]] = {}
     for row, (symbol, exchange, currency, country) in enumerate(
         zip(*required, table.text("country").to_pylist(), strict=True)
     ):
         if currency and not is_currency(currency):
-            faults.add(table.fault(row, f"{currency!r} is not a currency", CURRENCY_REMEDY))
+            faults.add(table.fault(row, f"{shown(currency)} is not a currency", CURRENCY_REMEDY))
         if len(symbol) > LONGEST_SYMBOL or not symbol.isprintable():
             remedy = f"A symbol is up to {LONGEST_SYMBOL} printable characters."
             faults.add(table.fault(row, f"{symbol[:LONGEST_SYMBOL]!r} is not a usable symbol", remedy))
@@ -65,12 +73,15 @@ def read_instruments(path: Path, faults: Faults) -> Instruments:
     return Instruments(tuple(rows), exchanges, currencies, countries)
 
 
-def read_closes(path: Path, instruments: Instruments, faults: Faults) -> dict[date, DayPrices]:
-    table = read_table(path, ("date", "symbol", "close"), (), faults)
+def read_closes(
+    path: Path, instruments: Instruments, faults: Faults, settings: TableSettings = NO_SETTINGS
+) -> dict[date, DayPrices]:
+    table = read_book_table(path, ("date", "symbol", "close"), (), faults, settings)
     days, members = table.days("date", required=True), instrument_column(table, instruments)
     closes = positive_column(table, "close")
     if len(unknown := np.flatnonzero(members < 0)):
-        cause = f"{table.text('symbol')[int(unknown[0])]} is not an instrument; {len(unknown)} such rows are not used"
+        symbol = shown(table.cell("symbol", int(unknown[0])))
+        cause = f"{symbol} is not an instrument; {len(unknown)} such rows are not used"
         faults.add(table.fault(int(unknown[0]), cause, "Add it to instruments.csv if it matters."), warning=True)
     rows = np.flatnonzero((members >= 0) & (days != NO_DAY) & ~np.isnan(closes))
     _refuse_conflicts(table, rows, days[rows] * len(instruments) + members[rows], closes, "close")
@@ -78,16 +89,16 @@ def read_closes(path: Path, instruments: Instruments, faults: Faults) -> dict[da
     return {from_day_number(int(days[day[0]])): DayPrices(members[day], closes[day]) for day in by_day}
 
 
-def read_fixings(path: Path, faults: Faults) -> dict[date, dict[str, float]]:
-    table = read_table(path, ("date", "pair", "rate"), (), faults)
+def read_fixings(path: Path, faults: Faults, settings: TableSettings = NO_SETTINGS) -> dict[date, dict[str, float]]:
+    table = read_book_table(path, ("date", "pair", "rate"), (), faults, settings)
     days, rates = table.days("date", required=True), positive_column(table, "rate")
     names, codes = table.distinct("pair", required=True)
-    pairs = [name.replace("/", "") for name in names]
+    pairs = [pair_named(name) for name in names]
     bad = np.array([pair != "" and not is_pair(pair) for pair in pairs], np.bool_)[codes]
     remedy = "Write two major ISO codes in capitals, such as EURUSD for dollars per euro."
-    table.refuse(bad, lambda row: f"{names[codes[row]]!r} is not a currency pair", remedy)
+    table.refuse(bad, lambda row: f"{shown(names[codes[row]])} is not a currency pair", remedy)
     rows = np.flatnonzero((days != NO_DAY) & ~np.isnan(rates))
-    same_pair = np.array([pairs.index(pair) for pair in pairs], np.intp)[codes]
+    same_pair = np.unique(pairs, return_inverse=True)[1][codes]
     _refuse_conflicts(table, rows, days[rows] * len(pairs) + same_pair[rows], rates, "rate")
     fixings: dict[date, dict[str, float]] = {}
     for day, code, rate in zip(days[rows].tolist(), codes[rows].tolist(), rates[rows].tolist(), strict=True):
@@ -95,14 +106,14 @@ def read_fixings(path: Path, faults: Faults) -> dict[date, dict[str, float]]:
     return fixings
 
 
-def read_withholding(path: Path, faults: Faults) -> dict[str, float]:
-    table = read_table(path, ("country", "rate"), (), faults)
+def read_withholding(path: Path, faults: Faults, settings: TableSettings = NO_SETTINGS) -> dict[str, float]:
+    table = read_book_table(path, ("country", "rate"), (), faults, settings)
     countries = [country.upper() for country in table.text("country", required=True).to_pylist()]
     rates = table.numbers("rate", required=True)
     remedy = "Give a fraction from 0 to 1, such as 0.3."
     table.refuse((rates < 0) | (rates > 1), lambda row: f"rate {rates[row]:g} is out of range", remedy)
     rows = np.flatnonzero(~np.isnan(rates))
-    _refuse_conflicts(table, rows, np.array([countries.index(countries[row]) for row in rows], np.int64), rates, "rate")
+    _refuse_conflicts(table, rows, np.unique(countries, return_inverse=True)[1][rows], rates, "rate")
     return dict(zip(countries, rates.tolist(), strict=True))
 
 

@@ -1,109 +1,168 @@
 """Reads a table that a user saved into text, number and date columns, keeping each row's line for errors."""
 
-import csv
-from collections.abc import Callable, Iterable, Sequence
-from datetime import date
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from streamer.book.faults import MOST_PER_FILE, Faults
-from streamer.model.arrays import Flags, Floats, Ints, Positions
+from streamer.book.reading.columns import Table
+from streamer.book.reading.dates import NO_DAY
+from streamer.book.reading.delimited import Layout, Score, blocks, find_layout
+from streamer.book.reading.habits import Habits, shown
+from streamer.book.reading.headings import (
+    SYNONYMS,
+    Synonyms,
+    candidates,
+    key_of,
+    place_columns,
+    plain_name,
+    refuse_near_misses,
+)
+from streamer.book.reading.sources import Source, open_file, sources_in
+from streamer.book.reading.text import Passage, passages
+from streamer.book.reading.workbook import sheet_as_csv
 from streamer.model.errors import Fault, InputError
-from streamer.model.times import day_number
+from streamer.model.spelling import TableSettings
 
-NO_DAY = np.iinfo(np.int64).min
+__all__ = [
+    "NO_DAY",
+    "NO_SETTINGS",
+    "SUFFIXES",
+    "Table",
+    "find_table",
+    "read_book_table",
+    "read_table",
+    "read_whole",
+    "text_of",
+]
 
-
-class Table:
-    """A cell that cannot be read is reported to `faults` and comes back empty: "", NaN or `NO_DAY`."""
-
-    def __init__(self, file: str, cells: dict[str, pa.Array], lines: Ints, faults: Faults) -> None:
-        self.file, self.lines, self.faults = file, lines, faults
-        self._cells = cells
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    @property
-    def columns(self) -> list[str]:
-        return list(self._cells)
-
-    def text(self, column: str, *, required: bool = False) -> pa.Array:
-        if required:
-            self.refuse(~self.filled(column), lambda _: f"{column} is empty", "Fill it in, or remove the row.")
-        return self._cells[column] if column in self._cells else pa.repeat("", len(self))
-
-    def filled(self, column: str) -> Flags:
-        return np.asarray(pc.not_equal(self.text(column), ""), np.bool_)
-
-    def distinct(self, column: str, *, required: bool = False) -> tuple[list[str], Positions]:
-        """The column's distinct values, and which of them each row has."""
-        encoded = self.text(column, required=required).dictionary_encode()
-        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.intp)
-
-    def numbers(self, column: str, *, required: bool = False) -> Floats:
-        values, codes = self.distinct(column, required=required)
-        numbers = np.array([_number(value) for value in values], np.float64)
-        bad = np.array([value != "" for value in values], np.bool_) & np.isnan(numbers)
-        remedy = "Write a number such as 1234.5."
-        self.refuse(bad[codes], lambda row: f"{column} {values[codes[row]]!r} is not a number", remedy)
-        return numbers[codes]
-
-    def days(self, column: str, *, required: bool = False) -> Ints:
-        """Dates, as day numbers."""
-        values, codes = self.distinct(column, required=required)
-        days = np.array([_day(value) for value in values], np.int64)
-        bad = np.array([value != "" for value in values], np.bool_) & (days == NO_DAY)
-        self.refuse(bad[codes], lambda row: f"{column} {values[codes[row]]!r} is not a date", "Write it as 2024-03-22.")
-        return days[codes]
-
-    def fault(self, row: int, cause: str, remedy: str) -> Fault:
-        return Fault(self.file, int(self.lines[row]), cause, remedy)
-
-    def refuse(self, rows: Flags | Iterable[int], cause: Callable[[int], str], remedy: str) -> None:
-        """Report the same kind of fault on each of these rows."""
-        listed = np.flatnonzero(rows).tolist() if isinstance(rows, np.ndarray) else list(rows)
-        for row in listed[: MOST_PER_FILE + 1]:
-            self.faults.add(self.fault(row, cause(row), remedy))
-
-
-def _number(text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        return np.nan
-    return number if np.isfinite(number) else np.nan
-
-
-def _day(text: str) -> int:
-    try:
-        return day_number(date.fromisoformat(text))
-    except ValueError:
-        return NO_DAY
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".csv.gz")
+LARGEST_TABLE_BYTES = 1 << 31
+_MANY_ROWS = 20_000
+NO_SETTINGS = TableSettings()
+# Words that head a column which describes a row and could not change a level.
+_DESCRIPTIVE = re.compile(
+    r"(^|_)(name|company|description|notes?|comments?|source|unnamed|sector|industry|isin|cusip|sedol|figi|ric"
+    r"|open|high|low|adj|volume|record|pay|payment)($|_)"
+)
 
 
 def find_table(folder: Path, name: str) -> Path | None:
-    """The file that holds the table called `name`, if there is one."""
-    path = folder / f"{name}.csv"
-    return path if path.exists() else None
+    """The file that holds the table called `name`, if there is one. Two are refused."""
+    names = {name + suffix for suffix in SUFFIXES}
+    paths = sorted(path for path in folder.glob("*") if path.name.lower() in names)
+    if len(paths) > 1:
+        raise InputError(Fault(str(paths[0]), None, f"{paths[1].name} holds the same table", "Keep only one of them."))
+    return paths[0] if paths else None
 
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str], faults: Faults) -> Table:
-    """Read every column. Raises `InputError` if the file is unreadable or lacks a required column."""
-    try:
-        with path.open(newline="", encoding="utf-8-sig") as file:
-            reader = csv.reader(file)
-            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if any(row)]
-    except (OSError, UnicodeError, csv.Error) as error:
-        raise InputError(Fault(str(path), None, f"cannot be read ({error})", "Save it as UTF-8 CSV.")) from None
-    header_line, header = rows[0] if rows else (1, [])
-    if missing := [column for column in required if column not in header]:
-        remedy = f"The columns are {', '.join([*required, *optional])}."
-        raise InputError(Fault(str(path), header_line, f"no column {', '.join(missing)}", remedy))
-    if ragged := [line for line, row in rows if len(row) != len(header)]:
-        raise InputError(Fault(str(path), ragged[0], f"the row does not have {len(header)} cells", "Mend the row."))
-    cells = {name: pa.array([row[at] for _, row in rows[1:]], pa.string()) for at, name in enumerate(header)}
-    return Table(str(path), cells, np.array([line for line, _ in rows[1:]], np.int64), faults)
+def text_of(source: Source, score: Score, habits: Habits) -> Iterator[Passage]:
+    """The source as lines of text; for a workbook, the sheet whose header scores best."""
+    return passages([sheet_as_csv(source.file, score, habits)] if source.is_workbook else source.chunks(), habits)
+
+
+def read_table(
+    path: Path, required: Sequence[str], optional: Sequence[str], faults: Faults, settings: TableSettings = NO_SETTINGS
+) -> Table:
+    """Read every column. Raises `InputError` if the file is unreadable or lacks a required column.
+
+    The part of `settings` that applies goes by the file's name; a file that is none of the book's is a universe.
+    """
+    name = path.name.partition(".")[0].lower()
+    name = name if name in TableSettings.model_fields else "universe"
+
+    def advice(setting: str, value: str) -> str:
+        return f'{setting} = "{value}" under [tables.{name}] in streamer.toml'
+
+    return read_whole(path, required, optional, SYNONYMS, Habits(str(path), getattr(settings, name), advice, faults))
+
+
+def read_book_table(
+    path: Path, required: Sequence[str], optional: Sequence[str], faults: Faults, settings: TableSettings
+) -> Table:
+    """As `read_table`, for a table whose columns are fixed: any other that might be meant to count is reported."""
+    table = read_table(path, required, optional, faults, settings)
+    unused = [column for column in table.columns if column not in (*required, *optional)]
+    absent = [column for column in optional if column not in table]
+    refuse_near_misses([table.headings[column] for column in unused], absent, table.habits, table.header_line)
+    doubtful = [column for column in unused if not _DESCRIPTIVE.search(column) and table.filled(column).any()]
+    if doubtful:
+        cause = f"no use is made of {', '.join(shown(table.headings[column]) for column in doubtful[:10])}"
+        remedy = f"Only {', '.join([*required, *optional])} count; put `note` in a heading to silence this."
+        faults.add(Fault(table.file, table.header_line, cause, remedy), warning=True)
+    return table
+
+
+def read_whole(
+    path: Path, required: Sequence[str], optional: Sequence[str], synonyms: Synonyms, habits: Habits
+) -> Table:
+    def score(headings: Sequence[str]) -> float:
+        return len(candidates(headings, [*required, *optional], synonyms).keys() & {*(required or optional)})
+
+    tables: list[Table] = []
+    with open_file(path) as file:
+        for source in sources_in(str(path), file):
+            if tables:
+                raise habits.error(None, "holds more than one file", "Unpack the one that is the table.")
+            text = _bounded(text_of(source, score, habits), habits)
+            if (start := next(text, None)) is None or not start.data.strip():
+                raise habits.error(None, "is empty", f"It needs at least the header {','.join(required)}.")
+            layout = find_layout(start, score)
+            places = _places(layout, required, optional, synonyms, habits)
+            tables.append(_gather(chain([start], text), layout, places, habits))
+    pa.default_memory_pool().release_unused()
+    return tables[0]
+
+
+def _bounded(text: Iterable[Passage], habits: Habits) -> Iterator[Passage]:
+    size = 0
+    for passage in text:
+        if (size := size + len(passage.data)) >= LARGEST_TABLE_BYTES:
+            raise habits.error(None, "holds over 2 GiB of text", "Check that this is the right file.")
+        yield passage
+
+
+def _places(
+    layout: Layout, required: Sequence[str], optional: Sequence[str], synonyms: Synonyms, habits: Habits
+) -> dict[str, int]:
+    """Every named column's place, in the file's order."""
+    places = place_columns(layout.headings, [*required, *optional], synonyms, habits, layout.line)
+    if missing := [column for column in required if column not in places]:
+        cause = f"no column {', '.join(missing)} in the header {shown(layout.delimiter.join(layout.headings))}"
+        raise habits.error(layout.line, cause, f"The columns are {', '.join([*required, *optional])}.")
+    others = {
+        key_of(heading): plain_name(heading) for at, heading in enumerate(layout.headings) if at not in places.values()
+    }
+    others.pop("", None)
+    unplaced = ["" if at in places.values() else heading for at, heading in enumerate(layout.headings)]
+    places |= place_columns(unplaced, others.values(), {}, habits, layout.line)
+    return dict(sorted(places.items(), key=lambda item: item[1]))
+
+
+def _gather(text: Iterable[Passage], layout: Layout, places: Mapping[str, int], habits: Habits) -> Table:
+    chunks: dict[str, list[pa.Array]] = {column: [] for column in places}
+    lines, damaged = [np.empty(0, np.int64)], []
+    for block in blocks(text, layout, list(places.values()), habits):
+        damaged += block.damaged
+        if len(damaged) > MOST_PER_FILE:
+            break
+        lines.append(block.lines)
+        for column, place in places.items():
+            chunks[column].append(_compact(block.cells[place], chunks[column]))
+    if damaged:
+        raise InputError(damaged[: MOST_PER_FILE + 1])
+    cells = {column: pa.chunked_array(parts) for column, parts in chunks.items()}
+    headings = {column: layout.headings[place] for column, place in places.items()}
+    return Table(cells, headings, np.concatenate(lines), habits, layout.line)
+
+
+def _compact(cells: pa.Array, earlier: Sequence[pa.Array]) -> pa.Array:
+    """A long column that repeats itself is kept as codes, in a quarter of the memory."""
+    if earlier:
+        return cells.dictionary_encode() if pa.types.is_dictionary(earlier[0].type) else cells
+    encoded = cells.dictionary_encode()
+    return encoded if len(cells) > _MANY_ROWS and len(encoded.dictionary) < len(cells) / 2 else cells

@@ -12,12 +12,18 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from streamer.book.faults import Faults
+from streamer.book.reading.habits import Habits
+from streamer.book.reading.sources import open_file, reporting
+from streamer.book.reading.text import looks_western, passages
 from streamer.model.definitions import IndexDefinition
 from streamer.model.errors import Fault, InputError
 from streamer.model.settings import Settings, Tls
+from streamer.model.spelling import Spelling
 
 Model = TypeVar("Model", bound=BaseModel)
 LARGEST_TOML_BYTES = 1 << 20
+_PLAIN_TEXT = re.compile(rb"[ -~\n\t]*")
+_QUOTED_OR_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u2000-\u200b\u202f\u3000]""")
 _INDEX_ID = re.compile(r"\w[\w.-]{0,99}", re.ASCII)
 _ENVIRONMENT = {
     "STREAMER_KAFKA": ("kafka", "servers"),
@@ -33,17 +39,26 @@ _ENVIRONMENT = {
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """The file's tables, and its text."""
+    habits = Habits(str(path), Spelling(), lambda _setting, _value: "", Faults())
+    with open_file(path) as file, reporting(str(path)):
+        contents = file.read(min(os.fstat(file.fileno()).st_size, LARGEST_TOML_BYTES) + 1)
+    if len(contents) > LARGEST_TOML_BYTES:
+        raise habits.error(None, "is over 1 MiB", "Check that this is the right file.")
+    if _PLAIN_TEXT.fullmatch(contents):
+        text = contents.decode()
+    else:
+        text = "".join(passage.data.decode() for passage in passages([contents], habits))
+        # Text pasted from a page or a rulebook brings no-break spaces, which TOML allows only inside quotes.
+        text = _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
     try:
-        if path.stat().st_size > LARGEST_TOML_BYTES:
-            raise InputError(Fault(str(path), None, "is over 1 MiB", "Check that this is the right file."))
-        text = path.read_text(encoding="utf-8-sig")
-        return tomllib.loads(text), text
-    except (OSError, UnicodeError) as error:
-        raise InputError(Fault(str(path), None, f"cannot be read ({error})", "Save it as UTF-8 text.")) from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        data = tomllib.loads(text)
+        if habits.encoding_is_guessed and not looks_western(str(data)):
+            raise habits.error(None, "is in an unknown code page", "Save it as UTF-8.")
+    except (ValueError, RecursionError) as error:
         line = re.search(r"line (\d+)", str(error))
-        remedy = "Correct the TOML; text needs quotes."
-        raise InputError(Fault(str(path), int(line[1]) if line else None, str(error), remedy)) from None
+        remedy = "Correct the TOML; text needs straight quotes, and a Windows path single ones."
+        raise habits.error(int(line[1]) if line else None, str(error), remedy) from None
+    return data, text
 
 
 def validate(
@@ -95,7 +110,11 @@ def _line_of(location: tuple[int | str, ...], text: str) -> int | None:
 
 def read_definitions(folder: Path, faults: Faults) -> tuple[dict[str, IndexDefinition], set[str]]:
     """The valid definitions by id, and the ids of all, valid or not."""
-    paths = sorted(path for path in (folder / "indices").glob("*.toml") if not path.name.startswith("."))
+    files = sorted((folder / "indices").glob("[!.]*"))
+    paths = [path for path in files if path.suffix.lower() == ".toml"]
+    for path in files:
+        if path.name.lower().endswith(".toml.txt"):
+            faults.add(Fault(str(path), None, "is not read", "Remove the .txt that the editor added."), warning=True)
     if not paths:
         faults.add(Fault(str(folder / "indices"), None, "holds no index definition", "Add indices/<id>.toml."))
     definitions: dict[str, IndexDefinition] = {}

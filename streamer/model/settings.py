@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from streamer.model.fields import Duration, Positive, Section, TimeOfDay
+from streamer.model.spelling import TableSettings
 
 TopicName = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,200}$")]
 
@@ -127,6 +128,7 @@ class Settings(Section):
     guard: GuardSettings = GuardSettings()
     service: ServiceSettings = ServiceSettings()
     calendars: CalendarSettings = CalendarSettings()
+    tables: TableSettings = TableSettings()
 
     def kafka_name(self, name: str) -> str:
         """A topic, group or transactional id within the namespace."""

@@ -1,0 +1,90 @@
+"""Reads the usual spellings of a date."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+
+import numpy as np
+
+from streamer.book.reading.habits import Habits, shown
+from streamer.model.arrays import Ints
+from streamer.model.times import day_number
+
+NO_DAY = np.iinfo(np.int64).min
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_YEARS = range(1900, 2201)
+_CENTURY_TURNS_AT = 70
+_SERIAL_OF_1970, _SERIALS = 25_569, range(20_000, 80_000)
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:size]: at for at, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, 9)}
+
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
+_MIDNIGHT = re.compile(r"[t ](0?0:00(:00([.,]0+)?)?|12:00(:00)? ?am) ?(z|utc|[+-]\d\d:?\d\d)?$")
+_YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[.日]?|(\d\d)(\d\d)(?:\.0)?)", re.ASCII)
+_NUMERIC = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", re.ASCII)
+_DAY_THEN_NAME = re.compile(r"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<m>[a-z]+)[.,]?[-/ ]?(?P<y>\d{4}|\d\d)", re.ASCII)
+_NAME_THEN_DAY = re.compile(r"(?P<m>[a-z]+)\.?[-/ ](?P<d>\d\d?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(?P<y>\d{4})", re.ASCII)
+_SERIAL = re.compile(r"(\d{5})(\.0+)?", re.ASCII)
+
+
+def _day(year: str, month: str | int, day: str) -> int:
+    number = int(year) + (0 if len(year) == 4 else 2000 if int(year) < _CENTURY_TURNS_AT else 1900)
+    try:
+        return day_number(date(number, int(month), int(day))) if number in _YEARS else NO_DAY
+    except ValueError:
+        return NO_DAY
+
+
+def _readings(text: str) -> int | dict[str, int]:
+    """The day; or, where that depends on the order of the parts, the day under each order that gives one."""
+    text = _MIDNIGHT.sub("", _WEEKDAY.sub("", unicodedata.normalize("NFKC", text[:64]).strip().lower()))
+    if found := _YEAR_FIRST.fullmatch(text):
+        return _day(found[1], found[2] or found[4], found[3] or found[5])
+    if found := _NUMERIC.fullmatch(text):
+        first, separator, second, last = found.groups()
+        days = {"dmy": _day(last, second, first), "mdy": _day(last, first, second)}
+        if len(first) == len(last) == 2:
+            days["ymd"] = _day(first, second, last)
+        # Points go with the day first wherever they are the custom, so other orders must be stated.
+        days["usual"] = days["dmy"] if separator == "." else NO_DAY
+        return {order: day for order, day in days.items() if day != NO_DAY}
+    if found := _DAY_THEN_NAME.fullmatch(text) or _NAME_THEN_DAY.fullmatch(text):
+        return _day(found["y"], _MONTHS.get(found["m"], 0), found["d"])
+    if (found := _SERIAL.fullmatch(text)) and int(found[1]) in _SERIALS:
+        return int(found[1]) - _SERIAL_OF_1970
+    return NO_DAY
+
+
+def _possible_orders(readings: Iterable[int | dict[str, int]]) -> list[str]:
+    """The orders that make sense of the most dates, so that one mistyped date is reported as that."""
+    open_to_order = [days for days in readings if isinstance(days, dict)]
+    if open_to_order and all("usual" in days for days in open_to_order if days):
+        return ["dmy"]
+    counts = {order: sum(order in days for days in open_to_order) for order in ORDERS}
+    return [order for order, count in counts.items() if count == max(counts.values())]
+
+
+def spelt_days(
+    texts: Sequence[str], habits: Habits, line_of: Callable[[int], int], neighbours: Iterable[str] = ()
+) -> Ints:
+    """Each text's day number, or `NO_DAY`. One file has one order; `neighbours` from other columns may show it."""
+    readings = [_readings(text) for text in texts]
+    orders = [habits.date_order] if habits.date_order else _possible_orders(readings)
+    if len(orders) > 1 and any(isinstance(days, dict) for days in readings):
+        orders = _possible_orders([*readings, *map(_readings, neighbours)])
+    if len(orders) == 1:
+        habits.date_order = orders[0]
+    numbers = np.empty(len(texts), np.int64)
+    for at, days in enumerate(readings):
+        if isinstance(days, dict):
+            if len({days.get(order, NO_DAY) for order in orders}) > 1:
+                cause = f"{shown(texts[at])} is ambiguous: it may be {' or '.join(ORDERS[order] for order in orders)}"
+                settle = " or ".join(habits.advice("date_order", order) for order in orders)
+                raise habits.error(line_of(at), cause, f"Say which with {settle}, or write dates as 2024-03-22.")
+            days = days.get(orders[0], NO_DAY)
+        elif days != NO_DAY and _SERIAL.fullmatch(texts[at]):
+            cause = f"{texts[at]} is taken as a spreadsheet's number for {np.datetime64(days, 'D')}"
+            habits.warn_once(line_of(at), cause, "To be sure, format the column as dates.")
+        numbers[at] = days
+    return numbers

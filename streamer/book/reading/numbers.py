@@ -1,0 +1,112 @@
+"""Reads numbers with either decimal mark, thousands separators and per cent signs."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from streamer.book.reading.habits import Habits, shown
+from streamer.model.arrays import Flags, Floats
+
+# What R, pandas and people write for no value. A spreadsheet's #N/A is a failed look-up, and is not among them.
+ABSENT = ("", "-", "na", "n/a", "nan", "null", "none")
+_SPACERS = " '\u2019"
+
+
+def _pattern(mark: str, other: str) -> str:
+    fraction = rf"([{mark}]\d*)?"
+    plain = rf"(\d+{fraction}|[{mark}]\d+)([eE][+-]?\d{{1,3}}| ?%)?"
+    in_threes = rf"[1-9]\d{{0,2}}(([{other}]\d{{3}})+|([{_SPACERS}]\d{{3}})+)"
+    in_lakhs = rf"[1-9]\d?([{other}]\d\d)+[{other}]\d{{3}}" if other == "," else in_threes
+    return rf"^[+-]?({plain}|({in_threes}|{in_lakhs}){fraction}( ?%)?)$"
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def cast_or_none(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
+    try:
+        # A cast that fails on every cell is slow, so a few go first.
+        cells.slice(0, 8).cast(kind)
+        return cells.cast(kind)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+
+
+def matches(texts: pa.Array, pattern: str) -> Flags:
+    return np.asarray(pc.match_substring_regex(texts, pattern), np.bool_)
+
+
+def plain_numbers(cells: pa.Array, habits: Habits) -> Floats | None:
+    """The numbers, if they are all written the way a program writes them."""
+    if pa.types.is_integer(cells.type) or pa.types.is_float64(cells.type):
+        numbers = np.asarray(cells.cast(pa.float64(), safe=False), np.float64)
+        return None if np.isinf(numbers).any() else numbers
+    point_is_decimal = habits.decimal == "." or (habits.decimal is None and habits.delimiter in ",|")
+    if (
+        not point_is_decimal
+        or not pa.types.is_string(cells.type)
+        or (cast := cast_or_none(cells, pa.float64())) is None
+    ):
+        return None
+    numbers = np.asarray(cast, np.float64)
+    if not np.isfinite(numbers).all():
+        return None
+    if habits.decimal is None and (numbers != np.floor(numbers)).any():
+        habits.decimal = "."
+    return numbers
+
+
+def spelt_numbers(
+    texts: pa.Array, habits: Habits, line_of: Callable[[int], int], neighbours: Iterable[pa.Array]
+) -> tuple[Floats, Flags]:
+    """Each text's number, or NaN, and which had a per cent sign.
+
+    One file has one decimal mark. Where these texts do not show it, the `neighbours` columns may.
+    """
+    texts = pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "\u2212", "-")
+    fits = {mark: matches(texts, pattern) for mark, pattern in _PATTERNS.items()}
+    habits.decimal = habits.decimal or _shown_mark(fits)
+    doubtful = np.flatnonzero(fits["."] & fits[","] & matches(texts, "[.,]"))
+    if habits.decimal is None and len(doubtful):
+        first = int(doubtful[0])
+        habits.decimal = _neighbours_mark(neighbours) or _usual_mark(texts[first].as_py(), habits, line_of(first))
+    mark = habits.decimal or "."
+    bare = pc.replace_substring_regex(texts, f"[{_SPACERS}{',' if mark == '.' else '.'}]", "")
+    bare = pc.replace_substring(pc.replace_substring(bare, ",", "."), "%", "e-2")
+    numbers = np.array(pc.if_else(fits[mark], bare, None).cast(pa.float64()), np.float64)
+    numbers[np.isinf(numbers)] = np.nan
+    return numbers, np.asarray(pc.ends_with(texts, "%"), np.bool_)
+
+
+def _shown_mark(fits: dict[str, Flags]) -> str | None:
+    points, commas = int((fits["."] & ~fits[","]).sum()), int((fits[","] & ~fits["."]).sum())
+    return None if not points + commas else "." if points >= commas else ","
+
+
+def _neighbours_mark(columns: Iterable[pa.Array]) -> str | None:
+    marks = set()
+    for column in columns:
+        texts = pc.utf8_trim_whitespace(column)
+        fits = {mark: matches(texts, pattern) for mark, pattern in _PATTERNS.items()}
+        if (fits["."] | fits[","] | matches(texts, "^$")).all():
+            marks.add(_shown_mark(fits))
+    marks.discard(None)
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _usual_mark(text: str, habits: Habits, line: int) -> str:
+    """Commas between cells go with a decimal point, and semicolons with a decimal comma. Tabs go with either."""
+    settle = f"{habits.advice('decimal', '.')} or {habits.advice('decimal', ',')}"
+    if habits.delimiter in ",|":
+        mark = "."
+    elif habits.delimiter == ";" and "," in text:
+        mark = ","
+    else:
+        cause = f"{shown(text)} is ambiguous: its separator may mark decimals or thousands"
+        raise habits.error(line, cause, f"Name the decimal mark with {settle}.")
+    if "," in text:
+        cause = f"the comma in {shown(text)} is taken to mark {'decimals' if mark == ',' else 'thousands'}"
+        habits.warn_once(line, cause, f"To be sure, name the decimal mark with {settle}.")
+    return mark
