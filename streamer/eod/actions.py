@@ -58,7 +58,9 @@ class _Event:
         before = self.last
         self.require_value_left(price(self.lowest_price))
         self.basket.reprice(self.row, price)
-        self.basket.shares[self.row] *= shares if shares is not None else before / self.last
+        if shares is None:
+            shares = before / self.last if before else 1.0
+        self.basket.shares[self.row] *= shares
 
     @property
     def lowest_price(self) -> float:

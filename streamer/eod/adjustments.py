@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from streamer.eod.actions import in_quote_currency
 from streamer.eod.market import Market
-from streamer.model.actions import Action
+from streamer.model.actions import REQUIRED_TERMS, Action
 from streamer.model.errors import CalculationError
 from streamer.model.opening import PriceAdjustment
 
@@ -25,7 +25,8 @@ def _adjustments(action: Action, market: Market) -> Iterator[PriceAdjustment]:
     instruments = market.book.instruments
     member, other = instruments.position[action.symbol], instruments.position.get(action.other or "")
     eve = action.ex_date - timedelta(days=1)
-    cash = in_quote_currency(action, action.amount or action.price or 0.0, market, eve)
+    stated = action.amount if "amount" in REQUIRED_TERMS[action.type] else action.price
+    cash = in_quote_currency(action, stated, market, eve) if stated else 0.0
     ratio = action.ratio or 0.0
 
     def own(offset: float, factor: float = 1.0, *, only_lowers: bool = False) -> PriceAdjustment:

@@ -1,5 +1,6 @@
 """Turns a composition into shares."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import groupby
@@ -10,11 +11,12 @@ from streamer.eod.actions import apply_action
 from streamer.eod.adjustments import price_adjustments
 from streamer.eod.basket import Basket, Holding
 from streamer.eod.market import Market
+from streamer.model.actions import Action
 from streamer.model.arrays import Floats, Ints, Positions, round_half_up
 from streamer.model.book import Composition
 from streamer.model.calendars import ONE_DAY
 from streamer.model.definitions import IndexDefinition
-from streamer.model.errors import CalculationError
+from streamer.model.errors import CalculationError, InputError
 from streamer.model.times import day_number
 
 # How old the price of a joining member may be. It covers the longest public holidays.
@@ -29,9 +31,31 @@ def new_holding(
         return _sized(
             index, composition, _priced(composition.members, current, market, composition.date), price_level, market
         )
-    fixed = _priced(composition.members, current, market, composition.fixing)
-    carried = _through_actions(index, _sized(index, composition, fixed, price_level, market), composition, market)
+    actions = market.book.actions_between(composition.fixing, composition.date)
+    members = _before_renames(composition.members, actions, market)
+    fixed = _priced(members, current and _untouched(current, actions, market), market, composition.fixing)
+    carried = _through_actions(index, _sized(index, composition, fixed, price_level, market), actions, market)
     return replace(_priced(carried.members, current, market, composition.date, carried), shares=carried.shares)
+
+
+def _before_renames(members: Positions, actions: Sequence[Action], market: Market) -> Positions:
+    """The members by the symbols that they had before these actions, for a composition that uses the new ones."""
+    position, members = market.book.instruments.position, members.copy()
+    for at, action in reversed(list(enumerate(actions))):
+        if action.type == "rename" and action.other in position and position[action.symbol] not in members:
+            # A symbol that another security gave up in the meantime is taken to mean that security.
+            vacated = any(each.type == "rename" and each.symbol == action.other for each in actions[:at])
+            if not vacated:
+                members[members == position[action.other]] = position[action.symbol]
+    return members
+
+
+def _untouched(holding: Holding, actions: Sequence[Action], market: Market) -> Holding:
+    """Without the members that had one of these actions: their carried prices are no longer those from before it."""
+    position = market.book.instruments.position
+    symbols = {symbol for action in actions if action.type != "dividend" for symbol in (action.symbol, action.other)}
+    kept = ~np.isin(holding.members, [position[symbol] for symbol in symbols if symbol in position])
+    return Holding(holding.members[kept], holding.shares[kept], holding.prices[kept], holding.price_days[kept])
 
 
 def _sized(index: IndexDefinition, composition: Composition, priced: Holding, level: float, market: Market) -> Holding:
@@ -43,9 +67,8 @@ def _sized(index: IndexDefinition, composition: Composition, priced: Holding, le
     return replace(priced, shares=level * composition.amounts / unit_values)
 
 
-def _through_actions(index: IndexDefinition, holding: Holding, composition: Composition, market: Market) -> Holding:
+def _through_actions(index: IndexDefinition, holding: Holding, actions: Sequence[Action], market: Market) -> Holding:
     """Let shares that were fixed early follow each corporate action, at the prices of its eve."""
-    actions = market.book.actions_between(composition.fixing or composition.date, composition.date)
     for ex_date, due in groupby(actions, key=lambda action: action.ex_date):
         eve = ex_date - ONE_DAY
         basket = Basket(
@@ -75,7 +98,8 @@ def _priced(
             for variant, own in current.overrides.items()
         }
     if fallback is not None:
-        prices = np.where(np.isnan(prices), fallback.prices, prices)
+        missing = np.isnan(prices)
+        prices[missing], days[missing] = fallback.prices[missing], fallback.price_days[missing]
     _require(members[np.isnan(prices)], market, day)
     return Holding(members, np.zeros(len(members)), prices, days, overrides)
 
@@ -83,7 +107,13 @@ def _priced(
 def _bring_forward(members: Positions, prices: Floats, days: Ints, market: Market, day: date) -> None:
     """Adjust, in place, prices from before `day` for the ex-dates since."""
     stale = {int(members[row]): row for row in np.flatnonzero(days < day_number(day))}
-    for adjustment in price_adjustments(market, day - ENTRY_LOOKBACK, day) if stale else ():
+    if not stale:
+        return
+    for action in market.book.actions_between(day - ENTRY_LOOKBACK, day):
+        row = stale.get(market.book.instruments.position[action.symbol])
+        if action.faults and row is not None and days[row] < day_number(action.ex_date):
+            raise InputError(action.faults)
+    for adjustment in price_adjustments(market, day - ENTRY_LOOKBACK, day):
         row = stale.get(adjustment.instrument)
         if row is not None and days[row] < day_number(adjustment.ex_date) and not np.isnan(prices[row]):
             # After a rename, an older price under this symbol was another security's.

@@ -1,5 +1,7 @@
 """Rolls an index from one close to the next opening, so that no level moves."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -14,6 +16,9 @@ from streamer.model.book import Composition
 from streamer.model.definitions import Decrement, IndexDefinition, Variant
 from streamer.model.errors import CalculationError
 from streamer.model.opening import Opening, TickerOpening
+
+# Values that differ by less than this differ only by the rounding of floats, as after a split.
+_SAME_VALUE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -36,15 +41,15 @@ def roll(index: IndexDefinition, close: Close, market: Market, price_levels: Map
     """Open the next calculation day. `price_levels` holds the index's earlier closes, for shares fixed early."""
     day = market.book.calendars.next_day(index.calendar, close.day)
     _require_same_series(index, close)
-    holding, divisors, changes = close.holding, dict(close.divisors), []
+    holding, changes = close.holding, []
+    divisors = {variant: close.divisors[variant] for variant in divisor_variants(index)}
     if composition := _composition_due(index, close.day, day, market):
         level = _price_level(index, composition.fixing, price_levels) if composition.fixing else close.levels["price"]
         holding = new_holding(index, composition, close.holding, level, market)
-        fx = market.fx(index, holding.members, close.day)
-        for variant in divisors:
-            before = close.holding.values(index, close.fx, variant).sum()
-            divisors[variant] *= _ratio(holding.values(index, fx, variant).sum(), before)
-        changes.append(Change(composition, close.divisors, divisors))
+        after, before = (_values(index, each, market, close.day) for each in (holding, close.holding))
+        moved = {variant: divisor * _ratio(after[variant], before[variant]) for variant, divisor in divisors.items()}
+        changes.append(Change(composition, divisors, moved))
+        divisors = moved
 
     basket = Basket(index, holding, market, close.day)
     start = {variant: (divisor, basket.value(variant)) for variant, divisor in divisors.items()}
@@ -83,14 +88,12 @@ def opening_of(index: IndexDefinition, rolled: Roll) -> Opening:
         for each in index.decrement
         if wanted is None or "decrement" in wanted or each.underlying in wanted
     ]
-    before = rolled.rebalanced
-    unadjusted = {member: float(before.prices[before.members == member].sum()) for member in opened.ex_dates}
-    columns = (holding.members, holding.shares, holding.prices, holding.price_days)
-    return Opening(index.id, opened.day, close.day, *columns, opened.ex_dates, unadjusted, tuple(tickers))
+    columns = (holding.members, holding.shares, holding.prices)
+    return Opening(index.id, opened.day, close.day, *columns, opened.ex_dates, tuple(tickers))
 
 
 def _require_same_series(index: IndexDefinition, close: Close) -> None:
-    wanted = {*divisor_variants(index)} == {*close.divisors} and {*index.calculated_variants} <= {*close.levels}
+    wanted = {*divisor_variants(index)} <= {*close.divisors} and {*index.calculated_variants} <= {*close.levels}
     if not wanted or any(decrement.ticker not in close.decrements for decrement in index.decrement):
         raise CalculationError(
             f"its variants are not those closed on {close.day}. Run `streamer restate --from {index.base_date}`"
@@ -98,7 +101,9 @@ def _require_same_series(index: IndexDefinition, close: Close) -> None:
 
 
 def _composition_due(index: IndexDefinition, closed: date, opening: date, market: Market) -> Composition | None:
-    due = [each for each in market.book.compositions[index.id][1:] if closed <= each.date < opening]
+    compositions = market.book.compositions[index.id]
+    first, end = (bisect_left(compositions, day, lo=1, key=lambda each: each.date) for day in (closed, opening))
+    due = compositions[first:end]
     if due and due[-1].date != closed:
         raise CalculationError(
             f"a composition is dated {due[-1].date}, which is not a day of the {index.calendar} calendar. "
@@ -108,14 +113,22 @@ def _composition_due(index: IndexDefinition, closed: date, opening: date, market
 
 
 def _price_level(index: IndexDefinition, day: date, price_levels: Mapping[date, float]) -> float:
+    if day in price_levels:
+        return price_levels[day]
     latest = max((closed for closed in price_levels if closed <= day), default=None)
     return index.base_value if latest is None else price_levels[latest]
+
+
+def _values(index: IndexDefinition, holding: Holding, market: Market, day: date) -> dict[Variant, float]:
+    # Not at the close's own rates: a fixing that came late would then be on one side of the ratio only.
+    fx = market.fx(index, holding.members, day)
+    return {variant: float(holding.values(index, fx, variant).sum()) for variant in divisor_variants(index)}
 
 
 def _ratio(after: float, before: float) -> float:
     if not (after > 0 and before > 0):
         raise CalculationError("no member with any value is left. Add a composition to compositions.csv")
-    return float(after / before)
+    return 1.0 if math.isclose(after, before, rel_tol=_SAME_VALUE) else float(after / before)
 
 
 def _line(variant: Variant, close: Close, divisors: Mapping[Variant, float], basket: Basket) -> Line:

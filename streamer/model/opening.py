@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
-from streamer.model.arrays import Floats, Ints, Positions
+from streamer.model.arrays import Floats, Positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +30,7 @@ class Opening:
     members: Positions
     shares: Floats
     prices: Floats
-    price_days: Ints  # the day number of the last real price behind each of `prices`
     ex_dates: Mapping[int, date]  # by instrument: prices from an earlier trading day do not fit these shares
-    unadjusted: Mapping[int, float]  # by instrument: its close before those actions, zero if it had none
     tickers: tuple[TickerOpening, ...]
 
 
