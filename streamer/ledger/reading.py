@@ -41,7 +41,7 @@ def closes_before(connection: Connection, days: Mapping[str, date]) -> dict[str,
     closes, indices = schema.closes, schema.heads.c.index_id
     found: dict[str, date] = {}
     for day, ids in _by_day(days):
-        earlier = (closes.c.index_id == indices, closes.c.day < day, closes.c.valuation.is_not(None))
+        earlier = (closes.c.index_id == indices, closes.c.day < day, closes.c.holding_id.is_not(None))
         last = select(closes.c.day).where(*earlier, is_current(closes)).order_by(closes.c.day.desc()).limit(1)
         rows = connection.execute(select(indices, last.scalar_subquery()).where(indices.in_(ids)))
         found |= {index: closed for index, closed in rows if closed}
@@ -68,11 +68,11 @@ def close_version(connection: Connection, index: str, day: date, version: int) -
     return _load(connection, wanted, current=False)[0]
 
 
-def latest_versions(connection: Connection, index: str, first: date) -> dict[date, int]:
-    """For each day from `first`, withdrawn ones included."""
+def withdrawn_versions(connection: Connection) -> dict[tuple[str, date], int]:
+    """By index and day, the last version that withdrew it. If the day is closed again, it counts on from there."""
     closes = schema.closes.c
-    query = select(closes.day, func.max(closes.version)).where(closes.index_id == index, closes.day >= first)
-    return dict(connection.execute(query.group_by(closes.day)).all())
+    rows = connection.execute(select(closes.index_id, closes.day, closes.version).where(closes.holding_id.is_(None)))
+    return {(index, day): version for index, day, version in sorted(map(tuple, rows))}
 
 
 def _by_day(days: Mapping[str, date]) -> Iterator[tuple[date, Sequence[str]]]:

@@ -7,13 +7,14 @@ from typing import Literal, NamedTuple
 from streamer.model.definitions import Variant
 
 Channel = Literal["file", "kafka", "mqtt"]
+EntryKind = Literal["close", "restatement", "declined"]
 
 
 @dataclass(frozen=True)
 class Entry:
     """Who made a transaction, when and why."""
 
-    kind: Literal["close", "restatement", "declined"]
+    kind: EntryKind
     made_by: str
     made_at: str
     reason: str = ""

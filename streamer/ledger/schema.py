@@ -70,6 +70,8 @@ closes = Table(
     Column("holding_id", Text, ForeignKey("holdings.id")),
     Column("valuation", Text),
 )
+_WITHDRAWN = closes.c.holding_id.is_(None)
+Index("withdrawals", closes.c.day, sqlite_where=_WITHDRAWN, postgresql_where=_WITHDRAWN)
 
 levels = _part_of_a_close(
     "levels",

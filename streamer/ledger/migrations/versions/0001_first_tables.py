@@ -43,6 +43,8 @@ def upgrade() -> None:
         holding_id=text,
         valuation=text,
     )
+    withdrawn = sa.text("holding_id IS NULL")
+    op.create_index("withdrawals", "closes", ["day"], sqlite_where=withdrawn, postgresql_where=withdrawn)
     _create_part(
         "levels",
         nullable=("divisor",),

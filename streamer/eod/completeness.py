@@ -1,0 +1,118 @@
+"""Whether a day can be closed yet, and what stood in for the prices and fixings that it lacks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Literal
+
+import numpy as np
+
+from streamer.eod.closing import Close
+from streamer.eod.market import Fixing, Market, Source
+from streamer.eod.roll import Roll
+from streamer.model.actions import Action
+from streamer.model.arrays import Flags, Positions
+from streamer.model.book import Book
+from streamer.model.calendars import Session, local_ns
+from streamer.model.definitions import IndexDefinition
+from streamer.model.times import DAY_NS, SECOND_NS, day_number, from_day_number
+
+MOST_UNPRICED = 0.5
+# Time for the closing auctions to print, and for the live service to record them.
+SETTLING_NS = 30 * 60 * SECOND_NS
+# A close time further than this before the last bell is one on the next morning.
+_EARLIEST_BEFORE_BELL_NS = DAY_NS // 4
+
+FallbackKind = Literal["feed_close", "last_trade", "carried", "shut", "joined", "fixing"]
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """On `day`, a symbol or pair took something other than the book's figure for that day."""
+
+    day: date
+    kind: FallbackKind
+    name: str
+    taken_from: date | None
+
+
+def _sessions(book: Book, members: Positions, day: date) -> dict[int, Session]:
+    """The members' exchanges that trade on the day, by their code."""
+    exchanges, codes = book.instruments.by_exchange
+    sessions = ((code, book.calendars.session(exchanges[code], day)) for code in set(codes[members].tolist()))
+    return {code: session for code, session in sessions if session}
+
+
+def on_open_exchange(book: Book, members: Positions, day: date) -> Flags:
+    exchanges, codes = book.instruments.by_exchange
+    is_open = np.zeros(len(exchanges), np.bool_)
+    is_open[list(_sessions(book, members, day))] = True
+    return is_open[codes[members]]
+
+
+def closing_times(index: IndexDefinition, members: Positions, day: date, book: Book) -> tuple[int, int]:
+    """When the day has ended, and when it is due to be closed."""
+    window_end_ns = book.calendars.window(index, day)[1]
+    bells = [session.close_ns for session in _sessions(book, members, day).values()]
+    if index.close.time is None:
+        ended_ns = max([window_end_ns, *bells])
+        return ended_ns, ended_ns + SETTLING_NS
+    timezone = index.close.timezone or index.intraday.timezone or book.calendars.timezone(index.calendar)
+    due_ns = local_ns(day, index.close.time, timezone)
+    if bells and due_ns < max(bells) - _EARLIEST_BEFORE_BELL_NS:
+        due_ns = local_ns(day + timedelta(days=1), index.close.time, timezone)
+    ended_ns = max([min(window_end_ns, due_ns), *bells])
+    return ended_ns, max(ended_ns, due_ns)
+
+
+def unpriced_share(index: IndexDefinition, close: Close, is_open: Flags) -> float:
+    """Of the value on exchanges that traded that day, the share with no price of that day."""
+    values = close.holding.values(index, close.fx)
+    stale = close.holding.price_days < day_number(close.day)
+    total = values[is_open].sum()
+    return float(values[is_open & stale].sum() / total) if total else 0.0
+
+
+def fixings_used(index: IndexDefinition, members: Positions, day: date, market: Market) -> dict[str, Fixing]:
+    currencies, codes = market.book.instruments.by_currency
+    routes = (market.route(currencies[code], index.currency, day) for code in sorted(set(codes[members].tolist())))
+    return {pair: fixing for route in routes for pair, fixing in route.items()}
+
+
+def fixings_of_action(action: Action, day: date, market: Market) -> dict[str, Fixing]:
+    instruments = market.book.instruments
+    quoted_in = instruments.currencies[instruments.position[action.symbol]]
+    return dict(market.route(action.currency, quoted_in, day)) if action.currency else {}
+
+
+def close_fallbacks(index: IndexDefinition, close: Close, is_open: Flags, market: Market) -> Iterator[Fallback]:
+    holding, symbols, day = close.holding, market.book.instruments.symbols, close.day
+    stale = holding.price_days < day_number(day)
+    for row in np.flatnonzero(stale | (close.sources != Source.BOOK)):
+        kind: FallbackKind = "feed_close" if close.sources[row] == Source.FEED_CLOSE else "last_trade"
+        if stale[row]:
+            kind = "carried" if is_open[row] else "shut"
+        yield Fallback(day, kind, symbols[holding.members[row]], price_date(holding.price_days[row]))
+    yield from _old_fixings(fixings_used(index, holding.members, day, market), day)
+
+
+def roll_fallbacks(index: IndexDefinition, rolled: Roll, market: Market) -> Iterator[Fallback]:
+    """Old figures that priced a joining member, or converted an action's amount."""
+    closed, holding = rolled.opened.previous, rolled.rebalanced
+    if holding is not closed.holding:
+        stale = (holding.price_days < day_number(closed.day)) & ~np.isin(holding.members, closed.holding.members)
+        for member, number in zip(holding.members[stale], holding.price_days[stale], strict=True):
+            yield Fallback(closed.day, "joined", market.book.instruments.symbols[member], price_date(number))
+        yield from _old_fixings(fixings_used(index, holding.members, closed.day, market), closed.day)
+    for change in rolled.changes:
+        if isinstance(change.cause, Action):
+            yield from _old_fixings(fixings_of_action(change.cause, closed.day, market), closed.day)
+
+
+def price_date(number: int) -> date | None:
+    """A child of a spin-off has no price's day until it trades."""
+    return from_day_number(int(number)) if number else None
+
+
+def _old_fixings(fixings: dict[str, Fixing], day: date) -> Iterator[Fallback]:
+    return (Fallback(day, "fixing", pair, fixing.day) for pair, fixing in fixings.items() if fixing.day < day)

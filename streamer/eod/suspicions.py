@@ -1,0 +1,70 @@
+"""Closes that do not fit the corporate actions on file. They are used all the same, since prices do crash."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from streamer.eod.closing import Close
+from streamer.eod.market import Source
+from streamer.eod.roll import Roll
+from streamer.model.actions import Action
+from streamer.model.book import Book
+from streamer.model.errors import Fault
+from streamer.model.times import day_number
+
+# A 3-for-2 split takes a third off the price.
+_LARGE_MOVE = math.log(1 / 0.7)
+_VISIBLE_ADJUSTMENT = math.log(1 / 0.85)
+_UNIT_SLIP = range(80, 126)
+
+
+def suspicions(rolled: Roll, close: Close, book: Book) -> Iterator[Fault]:
+    opened, before = rolled.opened.holding, rolled.rebalanced
+    # The gross variant's prices expect the fall that an ordinary dividend brings.
+    expected, prices = opened.prices_for("gross"), close.holding.prices
+    traded = (close.sources != Source.CARRIED) & (expected > 0)
+    moves = np.abs(np.log(np.divide(prices, expected, out=np.ones(len(prices)), where=traded)))
+    actions = {change.cause.symbol: change.cause for change in rolled.changes if isinstance(change.cause, Action)}
+    for row in np.flatnonzero(moves > _VISIBLE_ADJUSTMENT / 2):
+        member = opened.members[row]
+        symbol, price = book.instruments.symbols[member], prices[row]
+        action, seen = actions.get(symbol), f"{symbol} closed at {price:g} on {close.day}"
+        last = float(before.prices[before.members == member].sum()) or expected[row]
+        adjustment = abs(math.log(expected[row] / last))
+        if action and adjustment > _VISIBLE_ADJUSTMENT and abs(math.log(price / last)) < adjustment / 3:
+            cause = f"{seen}, near its last close of {last:g}, but the {action} implies about {expected[row]:g}"
+            remedy = "The action is likely wrong or misdated, or the closes are adjusted ones."
+            yield Fault(action.file, action.line, cause, remedy)
+        elif moves[row] <= _LARGE_MOVE or (action and action.type == "spin_off" and last == expected[row]):
+            continue  # the value of a spin-off's child leaves its parent only when they trade
+        elif action and adjustment:
+            cause = f"{seen}, but the {action} implies about {expected[row]:g}"
+            yield Fault(action.file, action.line, cause, "Check the action's terms, and which is new and which held.")
+        else:
+            cause = f"{seen}, from {expected[row]:g}, with no action on file to explain it"
+            yield Fault(str(book.folder / "actions.csv"), None, cause, _likely_cause(expected[row] / price))
+    yield from _lone_children(rolled, close, book, actions)
+
+
+def _likely_cause(fall: float) -> str:
+    factor = max(fall, 1 / fall)
+    if round(factor) in _UNIT_SLIP:
+        return "The close is likely in the wrong unit, such as pounds for pence."
+    ratio = Fraction(factor).limit_denominator(2 if factor < 2.75 else 1)
+    new, held = ratio.as_integer_ratio() if fall > 1 else ratio.as_integer_ratio()[::-1]
+    others = ", or a spin-off or special dividend" if fall > 1 else ""
+    return f"Unless the move is real, a {new}-for-{held} split is likely missing{others}."
+
+
+def _lone_children(rolled: Roll, close: Close, book: Book, actions: dict[str, Action]) -> Iterator[Fault]:
+    """A child that joined at zero is counted twice, or not at all, until both it and its parent have traded."""
+    holding, position = close.holding, book.instruments.position
+    for action in actions.values():
+        child = position.get(action.other or "", -1)
+        if action.type == "spin_off" and child in holding.members and child not in rolled.rebalanced.members:
+            pair = np.isin(holding.members, [child, position[action.symbol]])
+            if (holding.price_days[pair] >= day_number(action.ex_date)).sum() == 1:
+                cause = f"after the {action}, only one of it and {action.other} has a close on {close.day}"
+                yield Fault(action.file, action.line, cause, "Add the other, or the level misstates the child's worth.")

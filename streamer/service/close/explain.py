@@ -1,0 +1,109 @@
+"""Rebuilds official closes from the ledger alone, member by member."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.eod.market import Source
+from streamer.ledger import reading
+from streamer.ledger.database import Ledger
+from streamer.ledger.published import Selection, level_rows
+from streamer.ledger.records import CloseRecord, LevelRecord
+from streamer.model.arrays import Floats, round_half_up, round_number
+from streamer.model.book import Book
+from streamer.model.definitions import Variant
+from streamer.model.errors import LedgerError
+
+_SAME_LEVEL = 1e-11
+
+
+class MemberRow(NamedTuple):
+    symbol: str
+    currency: str
+    price: float
+    source: str
+    price_date: str  # empty for a child of a spin-off that has yet to trade
+    fx: float
+    shares: float
+    value: float
+    weight: float
+    contribution: float  # in index points
+
+
+class CloseCheck(NamedTuple):
+    """`recomputed = max(0, Σ contribution + offset)`. Only dividend points and decrements have an offset."""
+
+    date: str
+    ticker: str
+    version: int
+    value: float
+    divisor: float | None
+    offset: float
+    recomputed: float
+    published: str
+    matches: bool
+
+
+@dataclass(frozen=True)
+class ExplainedClose:
+    members: list[MemberRow]
+    check: CloseCheck
+
+
+def explain_close(book: Book, ticker: str, day: date, *, as_published: bool = False) -> ExplainedClose:
+    """The current version, or with `as_published` the first. Raises `LedgerError` if there is none."""
+    ledger = Ledger(book.settings, book.folder)
+    selection = Selection([ticker], day, day, "first" if as_published else "current")
+    with ledger.reading() as connection:
+        rows = list(level_rows(connection, selection)) if connection else []
+        if connection is None or not rows:
+            raise LedgerError(f"the ledger {ledger} has no close of {ticker} on {day}. `streamer levels` lists them")
+        record = reading.close_version(connection, rows[0].index_id, day, rows[0].version)
+    level = record.levels[rows[0].position]
+    members, valuation = record.members, record.valuation
+    prices, values = member_values(record, level.priced_as)
+    explained = map(
+        MemberRow,
+        members.symbols,
+        members.currencies,
+        prices.tolist(),
+        (Source(int(code)).name.lower() for code in valuation.sources),
+        (valuation.older_prices.get(symbol, str(day)) for symbol in members.symbols),
+        (valuation.fx[currency] for currency in members.currencies),
+        members.shares,
+        values.tolist(),
+        (values / values.sum()).tolist(),
+        (values * level.scale).tolist(),
+    )
+    return ExplainedClose(list(explained), _check(record, level))
+
+
+def audit_closes(book: Book, day: date) -> list[CloseCheck]:
+    """One check for each ticker that has a close on that day."""
+    with Ledger(book.settings, book.folder).reading() as connection:
+        records = reading.closes_on(connection, day, list(reading.heads(connection))) if connection else []
+    return sorted(_check(record, level) for record in records for level in record.levels)
+
+
+def member_values(record: CloseRecord, variant: Variant) -> tuple[Floats, Floats]:
+    """Each member's price in that variant, and its worth in the index's currency."""
+    members, valuation = record.members, record.valuation
+    prices = np.array(valuation.prices)
+    for symbol, price in valuation.variant_prices.get(variant, {}).items():
+        prices[members.symbols.index(symbol)] = price
+    prices = round_half_up(prices, valuation.price_decimals)
+    return prices, np.array(members.shares) * prices * np.array([valuation.fx[each] for each in members.currencies])
+
+
+def _check(record: CloseRecord, level: LevelRecord) -> CloseCheck:
+    value = float(member_values(record, level.priced_as)[1].sum())
+    recomputed = max(0.0, level.scale * value + level.shift)
+    decimals = len(level.published.partition(".")[2])
+    matches = math.isclose(recomputed, level.level, rel_tol=_SAME_LEVEL, abs_tol=_SAME_LEVEL) and math.isclose(
+        round_number(level.level, decimals), float(level.published), rel_tol=1e-14
+    )
+    figures = (value, level.divisor, level.shift, recomputed, level.published, matches)
+    return CloseCheck(str(record.day), level.ticker, record.version, *figures)

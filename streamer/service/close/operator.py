@@ -1,0 +1,38 @@
+"""What `eod` and `restate` take from their operator, and tell them when an index stops."""
+
+import getpass
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+from streamer.ledger.records import Entry, EntryKind
+from streamer.model.book import Book
+from streamer.model.errors import Fault, InputError
+from streamer.model.times import SECOND_NS, format_instant
+
+
+class Failure(NamedTuple):
+    index_id: str
+    day: date | None
+    error: str
+
+
+def chosen_indices(book: Book, ids: Sequence[str]) -> list[str]:
+    """All of them, if none is named."""
+    if unknown := [index for index in ids if index not in book.indices]:
+        cause = f"there is no index {unknown[0]!r}"
+        raise InputError(Fault(str(book.folder / "indices"), None, cause, "An index's id is its file's name."))
+    return list(dict.fromkeys(ids or book.indices))
+
+
+def entry_of(
+    kind: EntryKind, now_ns: int, *, by: str = "", reason: str = "", approved: bool = False, forced: bool = False
+) -> Entry:
+    return Entry(kind, by or _login(), format_instant(now_ns // SECOND_NS * SECOND_NS), reason, approved, forced)
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"

@@ -1,0 +1,121 @@
+"""One index's run of closes, from its base date or from a stored close. `eod` and `restate` both step through this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from sqlalchemy import Connection
+
+from streamer.eod.closing import base_close, close_day
+from streamer.eod.completeness import (
+    MOST_UNPRICED,
+    Fallback,
+    close_fallbacks,
+    on_open_exchange,
+    roll_fallbacks,
+    unpriced_share,
+)
+from streamer.eod.market import Market
+from streamer.eod.rebalance import ENTRY_LOOKBACK
+from streamer.eod.roll import Roll, roll
+from streamer.eod.suspicions import suspicions
+from streamer.ledger.feed import read_feed
+from streamer.ledger.reading import closes_before
+from streamer.ledger.records import CloseRecord
+from streamer.model.arrays import Positions
+from streamer.model.book import Book
+from streamer.model.definitions import IndexDefinition
+from streamer.model.errors import CalculationError, CalendarError, Fault, InputError
+from streamer.model.feed_prices import FeedPrices
+from streamer.service.close.records import record_of
+from streamer.service.close.stored import close_of, price_levels
+
+# What stops one index and leaves the others be.
+INDEX_ERRORS = (CalculationError, CalendarError, InputError)
+
+
+@dataclass(frozen=True)
+class Calculated:
+    """A close that is not yet official, with what its operator should hear."""
+
+    record: CloseRecord
+    fallbacks: list[Fallback]
+    warnings: list[Fault]
+
+    @property
+    def lacks_prices(self) -> bool:
+        return self.record.valuation.unpriced > MOST_UNPRICED
+
+    def refusal(self) -> CalculationError:
+        names = [fallback.name for fallback in self.fallbacks if fallback.kind == "carried"]
+        return CalculationError(
+            f"{self.record.valuation.unpriced:.0%} of the value on open exchanges has no price "
+            f"({', '.join(names[:5])}{' and others' if len(names) > 5 else ''}). Add the closes to closes.csv, "
+            "declare the closure in streamer.toml, or carry the last prices with --force"
+        )
+
+
+class Series:
+    """Each day starts from the record of the last, so closing in one run is closing day by day."""
+
+    def __init__(
+        self, index: IndexDefinition, market: Market, last: CloseRecord | None, levels: dict[date, float]
+    ) -> None:
+        self.index, self.market, self.last = index, market, last
+        self._price_levels = levels
+        self._rolled: Roll | None = None
+
+    def next_day(self) -> date:
+        if self.last is None:
+            return self.index.base_date
+        return self.market.book.calendars.next_day(self.index.calendar, self.last.day)
+
+    def next_members(self) -> Positions:
+        rolled = self.rolled()
+        return rolled.opened.holding.members if rolled else self.market.book.compositions[self.index.id][0].members
+
+    def rolled(self) -> Roll | None:
+        """The roll from the last close, as the book now has it."""
+        if self._rolled is None and self.last is not None:
+            self._rolled = roll(self.index, close_of(self.last, self.market.book), self.market, self._price_levels)
+        return self._rolled
+
+    def calculate(self) -> Calculated:
+        """The next day's close. The series stays where it is until `advance`."""
+        index, market, rolled = self.index, self.market, self.rolled()
+        close = close_day(index, rolled.opened, market) if rolled else base_close(index, market)
+        is_open = on_open_exchange(market.book, close.holding.members, close.day)
+        record = record_of(index, close, rolled, unpriced_share(index, close, is_open), market)
+        fallbacks = list(close_fallbacks(index, close, is_open, market))
+        if rolled is None:
+            return Calculated(record, fallbacks, [])
+        fallbacks += roll_fallbacks(index, rolled, market)
+        return Calculated(record, fallbacks, list(suspicions(rolled, close, market.book)))
+
+    def advance(self, record: CloseRecord) -> None:
+        self.last, self._rolled = record, None
+        self._price_levels[record.day] = record.valuation.levels["price"]
+
+
+@dataclass(frozen=True)
+class Resumed:
+    """Some indices, each at its last close before a day, and the feed's prices from as far back as they look."""
+
+    series: dict[str, Series]
+    feed: FeedPrices
+    feed_after: date
+
+
+def resume(connection: Connection, book: Book, days: Mapping[str, date]) -> Resumed:
+    """An index with no close before its day starts from its base date."""
+    records = closes_before(
+        connection, {index: day for index, day in days.items() if day > book.indices[index].base_date}
+    )
+    levels = price_levels(connection, book, records)
+    starts = {index: records[index].day if index in records else book.indices[index].base_date for index in days}
+    fixings = (each.fixing for index, day in starts.items() for each in book.compositions[index] if each.date >= day)
+    after = min([*starts.values(), *filter(None, fixings)], default=date.max) - ENTRY_LOOKBACK
+    feed = read_feed(connection, after)
+    market = Market(book, feed)
+    series = {index: Series(book.indices[index], market, records.get(index), levels.get(index, {})) for index in days}
+    return Resumed(series, feed, after)
