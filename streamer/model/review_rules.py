@@ -67,6 +67,9 @@ class ReviewRules(Section):
 
     @model_validator(mode="after")
     def _columns_agree(self) -> Self:
+        kinds = [step.step for step in self.steps]
+        if "best_sectors" in kinds and "sector_growth" not in kinds[: kinds.index("best_sectors")]:
+            raise ValueError("best_sectors needs a sector_growth step before it")
         read = self.universe_columns()
         for column, limits in self.columns.items():
             if column not in read:

@@ -21,9 +21,10 @@ def sector_growth(step: SectorGrowth, candidates: Candidates, context: Context) 
         rates = [_annual_rate(classes[0], growth) for growth in step.growth]
         for level in _scored_levels(step, classes[0]):
             rates_by_level.setdefault(level, []).append(rates)
-        if (own := _composite(step.growth, [rates])) is not None:
-            for candidate in classes:
-                candidate.values["company_score"] = own
+        own = _composite(step.growth, [rates])
+        for candidate in classes:
+            # A company with no history ranks last.
+            candidate.values["company_score"] = -math.inf if own is None else own
 
     composites = {level: _composite(step.growth, rates) for level, rates in rates_by_level.items()}
     scores = {level: score for level, score in composites.items() if score is not None}

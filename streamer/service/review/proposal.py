@@ -1,6 +1,7 @@
 """Reviews one index of a book against a universe file, changing nothing."""
 
 import difflib
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -79,6 +80,8 @@ class Proposal:
 def _cell(value: Value | None) -> Cell:
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if value == -math.inf:
+        return None
     if isinstance(value, float) and value.is_integer():
         return int(value)
     return str(value) if isinstance(value, date) else value
