@@ -69,7 +69,7 @@ class ReviewRules(Section):
     def _columns_agree(self) -> Self:
         kinds = [step.step for step in self.steps]
         if "best_sectors" in kinds and "sector_growth" not in kinds[: kinds.index("best_sectors")]:
-            raise ValueError("best_sectors needs a sector_growth step before it")
+            raise ValueError("a best_sectors step needs a sector_growth step before it")
         read = self.universe_columns()
         for column, limits in self.columns.items():
             if column not in read:
@@ -100,4 +100,4 @@ class ReviewRules(Section):
 
 def _require_kind(column: str, known: Kind, wanted: Kind) -> None:
     if known != wanted:
-        raise ValueError(f"{column} is used both as {known} and as {wanted}")
+        raise ValueError(f"column {column} is used both as {known} and as {wanted}")

@@ -36,7 +36,7 @@ class DayRule(Section):
         if (self.day is None) == (self.start is None):
             raise ValueError('give either day, as in "third friday", or from, as in "rebalance"')
         if self.month_offset and self.day is None:
-            raise ValueError("month_offset goes with day, not with from")
+            raise ValueError("a month_offset goes with day, not with from")
         return self
 
 

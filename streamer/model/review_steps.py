@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import ConfigDict, Field, StrictInt, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, StrictInt, model_validator
 
 from streamer.model.fields import Positive, Section
 from streamer.model.review_conditions import Column, Columns, Conditions, tested
@@ -71,7 +71,7 @@ class Top(BaseStep):
     @model_validator(mode="after")
     def _buffer_is_wider(self) -> Self:
         if self.buffer is not None and self.buffer < self.count:
-            raise ValueError(f"buffer is the lowest rank at which a member stays, so it is at least {self.count}")
+            raise ValueError(f"the buffer is the lowest rank at which a member stays, so it is at least {self.count}")
         return self
 
     def reads(self) -> Columns:
@@ -133,7 +133,7 @@ class Classify(BaseStep):
     @model_validator(mode="after")
     def _ranks_every_column(self) -> Self:
         if self.granularity and (unranked := sorted(dict(self.reads()).keys() - set(self.granularity))):
-            raise ValueError(f"granularity leaves out {', '.join(unranked)}")
+            raise ValueError(f"the granularity leaves out {', '.join(unranked)}")
         return self
 
     def reads(self) -> Columns:
@@ -205,7 +205,13 @@ class SectorGrowth(BaseStep):
         yield from (("sector_score", "number"), ("sector_rank", "number"), ("sector_count", "number"))
 
 
-InnerStep = Annotated[Screen | OnePer | Top | Tradable, Field(discriminator="step")]
+def _names_its_step(value: object) -> object:
+    if isinstance(value, dict) and "step" not in value:
+        raise ValueError('say which step it is, as in step = "screen"')
+    return value
+
+
+InnerStep = Annotated[Screen | OnePer | Top | Tradable, Field(discriminator="step"), BeforeValidator(_names_its_step)]
 
 
 class BestSectors(BaseStep):
@@ -218,7 +224,7 @@ class BestSectors(BaseStep):
     @model_validator(mode="after")
     def _has_room(self) -> Self:
         if self.max_members is not None and self.max_members < self.min_members:
-            raise ValueError("max_members is less than min_members")
+            raise ValueError("give a max_members that is no less than min_members")
         return self
 
     def reads(self) -> Columns:
@@ -229,4 +235,5 @@ class BestSectors(BaseStep):
 Step = Annotated[
     Screen | OnePer | Top | Tradable | Total | Arithmetic | Classify | Mark | SectorGrowth | BestSectors,
     Field(discriminator="step"),
+    BeforeValidator(_names_its_step),
 ]

@@ -98,7 +98,7 @@ def test_a_different_outcome_replaces_the_first_only_when_asked(tmp_path):
     apply(tmp_path, date(2024, 6, 7))
     (tmp_path / "universe.csv").write_text("symbol,size\nA,50\nB,50\n")
     before = contents(tmp_path)
-    with pytest.raises(InputError, match="already has a different composition dated 2024-04-19. Add --replace"):
+    with pytest.raises(InputError, match=r"already has a different composition dated 2024-04-19. Add --replace"):
         apply(tmp_path)
     assert contents(tmp_path) == before
     apply(tmp_path, replace=True)
@@ -156,7 +156,7 @@ def test_a_review_from_before_the_base_date_can_be_seen_but_not_applied(tmp_path
 
 
 def test_another_day_needs_its_rebalance_day_named(tmp_path):
-    with pytest.raises(InputError, match="not a selection day. The nearest are 2024-04-05 and 2024-06-07"):
+    with pytest.raises(InputError, match=r"not a selection day. The nearest are 2024-04-05 and 2024-06-07"):
         proposed(small_book(tmp_path), date(2024, 5, 1))
     for day, message in ((date(2024, 5, 4), "not calculated on 2024-05-04"), (date(2024, 4, 30), "cannot be on")):
         with pytest.raises(CalculationError, match=message):

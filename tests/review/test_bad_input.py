@@ -100,7 +100,7 @@ SCHEDULE = "[review.schedule]\nmonths = [3]\n"
     ("text", "message"),
     [
         (f'{STEP}step = "scren"', "'screen'"),
-        (f'{STEP}name = "size"', "step is missing"),
+        (f'{STEP}name = "size"', "Say which step"),
         (f'{STEP}step = "screen"', "either require or any_of"),
         (f'{STEP}step = "screen"\nrequire.size = 5', "how the number compares"),
         (f'{STEP}step = "screen"\nrequire.size = {{ at_lest = 5 }}', "Did you mean at_least"),
