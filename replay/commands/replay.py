@@ -32,11 +32,10 @@ def replay(
     """Calculate levels from tick files."""
     from replay.first_reader import read_ticks
     from streamer.book.load import load_book
-    from streamer.book.toml_files import read_settings
     from streamer.service.replays import replay_levels, send_to_kafka
 
     if to_kafka:
-        say(f"Sent {send_to_kafka(read_settings(book), read_ticks(files)):,} events.")
+        say(f"Sent {send_to_kafka(load_book(book), read_ticks(files)):,} events.")
         return
     loaded = load_book(book)
     print("ts,ticker,level,status,live_weight")

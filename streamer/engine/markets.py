@@ -9,7 +9,7 @@ from streamer.engine.fx import Rates
 from streamer.engine.prices import LastPrices
 from streamer.engine.setup import SHUT, Hours, OpeningBook, Tree, Universe
 from streamer.engine.tally import MOST_UNKNOWN_NAMES, Tally
-from streamer.model.arrays import Codes, Flags, Ints
+from streamer.model.arrays import Codes, Flags, Ints, Positions
 from streamer.model.feed_prices import FeedPrice, FeedPrices
 from streamer.model.opening import PriceAdjustment
 from streamer.model.settings import GuardSettings
@@ -82,15 +82,18 @@ class Markets:
 
     def feed_prices(self) -> FeedPrices:
         """Every standing price and fixing of the days still in memory."""
-        prices = {}
-        for day, table in self.prices.state.days.items():
-            slots = np.flatnonzero(table.price > 0)
-            columns = (table.price[slots], table.ts_ns[slots], table.kind[slots] == Kind.CLOSE)
-            found = map(FeedPrice, *(column.tolist() for column in columns))
-            prices[from_day_number(day)] = dict(
-                zip(map(self._universe.symbols.__getitem__, slots.tolist()), found, strict=True)
-            )
+        prices = {
+            from_day_number(day): self.standing_prices(day, np.flatnonzero(table.price > 0))
+            for day, table in self.prices.state.days.items()
+        }
         return FeedPrices(prices, {from_day_number(day): dict(rates) for day, rates in self.rates.fixings.items()})
+
+    def standing_prices(self, day: int, slots: Positions) -> dict[str, FeedPrice]:
+        table, symbols = self.prices.state.days[day], self._universe.symbols
+        columns = (slots, table.price[slots], table.ts_ns[slots], table.kind[slots] == Kind.CLOSE)
+        return {
+            symbols[slot]: FeedPrice(*found) for slot, *found in zip(*(each.tolist() for each in columns), strict=True)
+        }
 
     def save(self) -> Tree:
         return {

@@ -94,7 +94,7 @@ def _decode_json(lane: Lane, records: Sequence[Record], rejects: list[Reject]) -
     times: list[int] = []
     prices: list[float] = []
     others: dict[int, Kind] = {}
-    refused = []
+    refused: list[int] = []
     loads = orjson.loads
     for record in records:
         value = record.value

@@ -87,7 +87,8 @@ async def check_login(settings: Settings) -> None:
             return
         except ssl.SSLCertVerificationError as error:
             raise BrokerError(
-                f"Kafka at {server} has a certificate that is not trusted ({error.verify_message}). Check kafka.tls.ca_file"
+                f"Kafka at {server} has a certificate that is not trusted ({error.verify_message}). "
+                "Check kafka.tls.ca_file"
             ) from None
         except (
             kafka_errors.SaslAuthenticationFailed,

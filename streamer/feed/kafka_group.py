@@ -16,7 +16,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, consumer: AIOKafkaConsumer) -> None:
         self._consumer = consumer
         self._changed = asyncio.Event()
-        self.shards: frozenset[int] | None = None
+        self.shards: frozenset[int] = frozenset()
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         """Shards run on through a rebalance: most come straight back, and fencing stops any that do not."""

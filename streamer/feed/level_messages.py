@@ -32,3 +32,8 @@ def encode_levels(batch: LevelBatch, *, late: bool = False) -> list[bytes]:
         )
     ]
     return [message[:-1] + b',"late":true}' for message in messages] if late else messages
+
+
+def level_topic(ticker: str) -> str:
+    """On MQTT, before any namespace."""
+    return f"index/{ticker}"

@@ -26,3 +26,7 @@ class FeedPrices:
         prices = {day: {**self.prices.get(day, {}), **fresh} for day, fresh in newer.prices.items()}
         fixings = {day: {**self.fixings.get(day, {}), **fresh} for day, fresh in newer.fixings.items()}
         return FeedPrices({**self.prices, **prices}, {**self.fixings, **fixings})
+
+    def after(self, day: date) -> "FeedPrices":
+        """The prices of later days. Fixings are few, and an old one may still be the latest, so all stay."""
+        return FeedPrices({later: prices for later, prices in self.prices.items() if later > day}, self.fixings)

@@ -1,8 +1,11 @@
 """Intraday levels: as columns for speed, and one by one for convenience."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
+
+import numpy as np
 
 from streamer.model.arrays import Codes, Floats, Ints
 from streamer.model.times import to_datetime
@@ -47,6 +50,13 @@ class LevelBatch:
 
     def __len__(self) -> int:
         return len(self.tickers)
+
+    def without(self, tickers: Container[str]) -> "LevelBatch":
+        rows = [row for row, ticker in enumerate(self.tickers) if ticker not in tickers]
+        columns: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, tickers=[self.tickers[row] for row in rows], **columns)
 
     def __iter__(self) -> Iterator[Level]:
         ts = to_datetime(self.ts_ns)

@@ -1,0 +1,47 @@
+"""Reads the book again whenever its files change."""
+
+import asyncio
+import logging
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+from streamer.book.load import book_stamp, load_book
+from streamer.model.errors import InputError
+from streamer.service.check import expiry_warnings
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 1.0
+
+
+class BookWatch:
+    def __init__(self, folder: Path) -> None:
+        self._stamp = book_stamp(folder)
+        self.book = load_book(folder)
+        self.error: InputError | None = None  # why the files as they stand are not in use
+
+    async def run(self) -> None:
+        seen, warned_on = self._stamp, date.min
+        while True:
+            if warned_on != (today := datetime.now(UTC).date()):
+                warned_on = today
+                for warning in (*self.book.warnings, *await asyncio.to_thread(expiry_warnings, self.book, today)):
+                    log.warning(str(warning))
+            await asyncio.sleep(_POLL_S)
+            before, seen = seen, await asyncio.to_thread(book_stamp, self.book.folder)
+            # Only once the files have stood still, so that none is read half-written.
+            if seen == before != self._stamp:
+                self._stamp, warned_on = seen, date.min
+                await self._reload()
+
+    async def _reload(self) -> None:
+        try:
+            book = await asyncio.to_thread(load_book, self.book.folder)
+        except InputError as error:
+            self.error = error
+            log.error("the book has faults; its last good version stays in use", extra={"faults": str(error)})
+            return
+        if book.settings != self.book.settings:
+            log.warning("settings changed; only [guard], [calendars] and [ledger] apply before a restart")
+        self.book, self.error = book, None
+        log.info("book reloaded", extra={"indices": len(book.indices)})

@@ -1,0 +1,81 @@
+"""How far time may move: by the events alone, or by the wall clock and what has been read."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+
+from streamer.feed.transport import Lane, Source
+from streamer.model.settings import ServiceSettings
+from streamer.model.times import SECOND_NS, round_up, span_ns
+from streamer.service.live.inbox import Progress
+
+log = logging.getLogger(__name__)
+
+_PROBES_KEPT = 8
+_RECONNECT_EVERY_NS = 30 * SECOND_NS
+Lanes = Mapping[Lane, Progress]
+
+
+class Clock:
+    """Asks each second where the partitions end. That also shows the lag, and a consumer that has stopped."""
+
+    def __init__(self, now_ns: Callable[[], int], settings: ServiceSettings, *, on_wall: bool) -> None:
+        self.now_ns, self.on_wall = now_ns, on_wall
+        self.stalled: frozenset[Lane] = frozenset()
+        self.lag = 0  # in offsets
+        self.is_connected = False
+        self._grace_ns, self._stall_ns = span_ns(settings.grace), span_ns(settings.stall)
+        self._probes: deque[tuple[int, Mapping[Lane, int]]] = deque(maxlen=_PROBES_KEPT)
+        self._stuck: dict[Lane, tuple[int, int]] = {}  # at which offset, and since when
+        self._next_probe_ns = self._next_reconnect_ns = 0
+
+    @property
+    def seconds_to_probe(self) -> float:
+        return max(0, self._next_probe_ns - self.now_ns()) / SECOND_NS
+
+    async def probe(self, source: Source, lanes: Lanes, reading: Sequence[Lane]) -> None:
+        asked_ns = self.now_ns()
+        if 0 < self._next_probe_ns - asked_ns <= SECOND_NS:
+            return
+        ends = await source.ends()
+        self._next_probe_ns = round_up(asked_ns + 1 - self._grace_ns, SECOND_NS) + self._grace_ns
+        self.is_connected = bool(ends)
+        if ends:
+            self._probes.append((asked_ns - self._grace_ns, ends))
+            self.lag = sum(max(0, end - lanes[lane].position) for lane, end in ends.items())
+        # With no answer at all nothing can be published either, so it is better to wait for the right values.
+        behind = [lane for lane in reading if ends and (lane not in ends or lanes[lane].position < ends[lane])]
+        self._stuck = {
+            lane: stuck
+            if (stuck := self._stuck.get(lane)) and stuck[0] == lanes[lane].position
+            else (lanes[lane].position, asked_ns)
+            for lane in behind
+        }
+        stalled = frozenset(
+            lane for lane, (_, since_ns) in self._stuck.items() if asked_ns - since_ns >= self._stall_ns
+        )
+        if stalled - self.stalled:
+            log.error("input has stalled", extra={"partitions": sorted(map(str, stalled))})
+        self.stalled = stalled
+        suspect = any(asked_ns - since_ns >= self._stall_ns // 2 for _, since_ns in self._stuck.values())
+        if suspect and asked_ns >= self._next_reconnect_ns:
+            log.warning("input is not moving; rebuilding the consumer")
+            self._next_reconnect_ns = asked_ns + _RECONNECT_EVERY_NS
+            await source.reconnect()
+
+    def complete_ns(self, lanes: Lanes) -> tuple[int, bool]:
+        """The last whole second that all these lanes are past, and whether a stalled one had to be passed over."""
+        reached = {name: lane.reached_ns - 1 for name, lane in lanes.items()}
+        if not self.on_wall:
+            return _whole_second(min(reached.values())), False
+        for probed_ns, ends in self._probes:
+            for name, end in ends.items():
+                if name in lanes and lanes[name].position >= end:
+                    reached[name] = max(reached[name], probed_ns)
+        stalled = [name for name in lanes if name in self.stalled and lanes[name].position == self._stuck[name][0]]
+        reached |= {name: max(reached[name], self._probes[-1][0]) for name in stalled}
+        return _whole_second(min(self.now_ns(), *reached.values())), bool(stalled)
+
+
+def _whole_second(ts_ns: int) -> int:
+    return ts_ns - ts_ns % SECOND_NS

@@ -1,0 +1,124 @@
+"""Decodes what is fetched, hands it to the engine, and knows how far each partition has got.
+
+A step at time T with each lane cut at offset c has applied exactly the events below c that were due by T. So a
+`Mark` is all that a restart or an audit needs: read again from `resume`, and below `cut` drop what was due.
+"""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.engine.core import Engine
+from streamer.feed.decode import Decoded, Reject, decode
+from streamer.feed.transport import Fetched, Lane
+from streamer.model.arrays import Ints
+from streamer.model.ticks import Kind, TickBatch
+from streamer.model.times import DAY_NS, SECOND_NS
+
+# How far an event's time may lie beyond the time at which it was sent.
+WALL_AHEAD_NS = 60 * SECOND_NS
+# On the event clock, also how far it may lie beyond its partition's time. It covers the longest public holidays.
+EVENT_AHEAD_NS = 14 * DAY_NS
+
+
+class Mark(NamedTuple):
+    resume: int
+    reached_ns: int  # as it was at `resume`
+    cut: int
+
+
+@dataclass
+class Progress:
+    position: int
+    reached_ns: int = 0  # every event before this time has been seen, if the lane is in order
+    cut: int = 0
+    first_ns: int | None = None
+    # For each fetch that may still have events waiting: its first offset, `reached_ns` before it, its last due time.
+    fetches: deque[tuple[int, int, int]] = field(default_factory=deque)
+
+    def mark(self, time_ns: int) -> Mark:
+        while self.fetches and self.fetches[0][2] <= time_ns:
+            self.fetches.popleft()
+        resume, reached_ns = self.fetches[0][:2] if self.fetches else (self.position, self.reached_ns)
+        return Mark(resume, reached_ns, self.position)
+
+
+class Inbox:
+    def __init__(
+        self, engine: Engine, lanes: Sequence[Lane], marks: Mapping[Lane, Mark], on_wall: bool, era_ns: int
+    ) -> None:
+        """Times before `era_ns` are too old to matter, and never make a later time look like a jump."""
+        self.marks = {lane: marks[lane] for lane in lanes}  # as of the last step
+        self.lanes = {lane: Progress(*mark) for lane, mark in self.marks.items()}
+        self.rejects: list[Reject] = []
+        self.events_read = 0
+        self._engine, self._on_wall, self._era_ns = engine, on_wall, era_ns
+        self._rank = {lane: rank for rank, lane in enumerate(lanes)}
+
+    @property
+    def is_rereading(self) -> bool:
+        """Until every lane is back at its cut, time must stand still."""
+        return any(lane.position < lane.cut for lane in self.lanes.values())
+
+    def add(self, fetched: Fetched) -> None:
+        lane = self.lanes[fetched.lane]
+        if fetched.after_gap and fetched.start < lane.position:  # the topic was made anew
+            lane.cut, lane.fetches = 0, deque()
+        for part in fetched.split(lane.cut) if fetched.start < lane.cut < fetched.end else (fetched,):
+            if part.records or part.batch is not None:
+                self._feed(part, lane)
+        lane.position = fetched.end
+
+    def stepped(self) -> list[Reject]:
+        """Note that the engine has just advanced, and take the rejects of all that was read before."""
+        self.marks = {name: lane.mark(self._engine.time_ns) for name, lane in self.lanes.items()}
+        rejects, self.rejects = self.rejects, []
+        return rejects
+
+    def _feed(self, fetched: Fetched, lane: Progress) -> None:
+        is_repeat, batch = fetched.start < lane.cut, fetched.batch
+        if batch is None:
+            decoded = decode(fetched, WALL_AHEAD_NS if self._on_wall else EVENT_AHEAD_NS)
+            if not self._on_wall:
+                self._refuse_jumps(decoded, lane.reached_ns)
+            if not is_repeat:
+                self.rejects += sorted(decoded.rejects, key=lambda reject: reject.offset)
+            batch = decoded.batch
+        if not len(batch):
+            return
+        reached = _reached(batch)
+        # On the event clock an event behind its partition's time is late, wherever the fetch happened to be cut.
+        due_ns = batch.ts_ns if self._on_wall else np.maximum(np.maximum.accumulate(reached), lane.reached_ns)
+        lane.fetches.append((fetched.start, lane.reached_ns, int(due_ns.max())))
+        lane.reached_ns = max(lane.reached_ns, int(reached.max()))
+        if lane.first_ns is None:
+            lane.first_ns = int(batch.ts_ns[0])
+        if is_repeat:
+            waiting = np.flatnonzero(due_ns > self._engine.time_ns)
+            batch, due_ns = batch.take(waiting), due_ns[waiting]
+        self.events_read += len(batch)
+        self._engine.feed(batch, due_ns, self._rank[fetched.lane])
+
+    def _refuse_jumps(self, decoded: Decoded, reached_ns: int) -> None:
+        """One wild time would carry its partition's clock with it. Only a `clock` event may jump that far."""
+        batch = decoded.batch
+        if not len(batch) or batch.ts_ns.max() - max(reached_ns or int(batch.ts_ns[0]), self._era_ns) <= EVENT_AHEAD_NS:
+            return
+        jumps = np.zeros(len(batch), np.bool_)
+        for row, (ts_ns, kind) in enumerate(zip(_reached(batch).tolist(), batch.kinds.tolist(), strict=True)):
+            if kind != Kind.CLOCK and self._era_ns <= reached_ns < ts_ns - EVENT_AHEAD_NS:
+                jumps[row] = True
+            else:
+                reached_ns = max(reached_ns, ts_ns)
+        if jumps.any():
+            decoded.refuse(
+                jumps, "future_time", "is over 14 days beyond its partition's time; send a clock event first"
+            )
+
+
+def _reached(batch: TickBatch) -> Ints:
+    """More events may share a trade's time, but a clock says that its own time is complete."""
+    return np.add(batch.ts_ns, batch.kinds == Kind.CLOCK, dtype=np.int64)

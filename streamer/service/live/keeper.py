@@ -1,0 +1,126 @@
+"""Keeps a shard's openings current: each new day, each official close, and each edit of the book."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from streamer.engine.core import Engine
+from streamer.engine.setup import OpeningBook
+from streamer.model.book import Book
+from streamer.model.definitions import IndexDefinition
+from streamer.model.errors import LedgerError
+from streamer.model.feed_prices import FeedPrices
+from streamer.model.times import DAY_NS, midnight_ns
+from streamer.service.live.opener import Opener
+from streamer.service.live.recorder import Recorder
+from streamer.service.official import OfficialRecord
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.5
+# A trading day opens at most this long before its date does in UTC.
+_EARLIEST_OPEN_NS = 14 * DAY_NS // 24
+_LONGEST_CATCH_UP_NS = 5 * DAY_NS
+
+
+class Keeper:
+    """With no ledger and a book that never changes, as in replay."""
+
+    def __init__(self, book: Book) -> None:
+        self.opener = Opener(book, list(book.indices.values()))
+
+    async def first_opening(self, engine: Engine, live_since_ns: int) -> OpeningBook:
+        return await self.next_opening(engine)
+
+    async def next_opening(self, engine: Engine) -> OpeningBook:
+        return await asyncio.to_thread(self.opener.open, engine.time_ns + 1, engine.markets.feed_prices())
+
+    async def catch_up_from_ns(self, now_ns: int) -> int:
+        """On a first start by the wall clock, the time from which ticks can still matter."""
+        return now_ns
+
+    async def watch(self, engine: Callable[[], Engine]) -> None:
+        """Runs beside the loop, and prepares what `take_update` returns."""
+
+    def take_update(self) -> OpeningBook | None:
+        """If the book or the ledger has changed: switch `opener`, and return the opening of all its indices."""
+        return None
+
+    async def settle(self, engine: Engine) -> None:
+        """Write down now whatever the daily close needs of the feed."""
+
+
+class LedgerKeeper(Keeper):
+    def __init__(
+        self, book: Callable[[], Book], select: Callable[[Book], Sequence[IndexDefinition]], *, records: bool
+    ) -> None:
+        self.ledger_error: LedgerError | None = None
+        self._book, self._select = book, select
+        self._recorder = Recorder() if records else None
+        self._official = OfficialRecord(book())
+        self.opener = Opener(book(), select(book()), self._official)
+        self._live_since_ns = self._revision = 0
+        self._update: tuple[Opener, OpeningBook] | None = None
+
+    async def catch_up_from_ns(self, now_ns: int) -> int:
+        closed = await asyncio.to_thread(self._official.last_closed)
+        unclosed = [midnight_ns(closed.get(index.id, index.base_date)) + DAY_NS for index in self.opener.indices]
+        since_ns = min(unclosed, default=now_ns) - _EARLIEST_OPEN_NS
+        # At least a day, for the last FX ticks.
+        return max(min(since_ns, now_ns - DAY_NS), now_ns - _LONGEST_CATCH_UP_NS)
+
+    async def first_opening(self, engine: Engine, live_since_ns: int) -> OpeningBook:
+        self._live_since_ns = live_since_ns
+        self._revision = await asyncio.to_thread(self._official.revision)
+        self.opener, opening = await self._open_all(self.opener.book, engine, FeedPrices())
+        return opening
+
+    async def watch(self, engine: Callable[[], Engine]) -> None:
+        try:
+            while True:
+                await asyncio.sleep(_POLL_S)
+                if self._live_since_ns:
+                    await self._look(engine())
+        finally:
+            self._official.disconnect()
+
+    def take_update(self) -> OpeningBook | None:
+        if self._update is None:
+            return None
+        (opener, opening), self._update = self._update, None
+        # If a day began while it was being made, it is due at once, and needs the prices that the old one took then.
+        opener.feed, self.opener = opener.feed.updated(self.opener.feed), opener
+        return opening
+
+    async def settle(self, engine: Engine) -> None:
+        if self._recorder and self.ledger_error is None:
+            with suppress(LedgerError):  # `watch` meets it too, reports it and tries again
+                await self._recorder.record(engine, self._official)
+
+    async def _look(self, engine: Engine) -> None:
+        error = None
+        try:
+            await self._refresh(engine)
+            if self._recorder:
+                await self._recorder.record(engine, self._official)
+        except LedgerError as outage:
+            error = outage
+        if error and not self.ledger_error:
+            log.error("the ledger is unavailable; retrying", extra={"error": str(error)})
+        elif self.ledger_error and not error:
+            log.info("the ledger is back")
+        self.ledger_error = error
+
+    async def _refresh(self, engine: Engine) -> None:
+        book, revision = self._book(), await asyncio.to_thread(self._official.revision)
+        if self._update or (book is self.opener.book and revision == self._revision and not self.opener.ledger_error):
+            return
+        if book is not self.opener.book:
+            self._official.disconnect()
+            self._official = OfficialRecord(book)
+        self._update, self._revision = await self._open_all(book, engine, self.opener.feed), revision
+
+    async def _open_all(self, book: Book, engine: Engine, feed: FeedPrices) -> tuple[Opener, OpeningBook]:
+        opener = Opener(book, self._select(book), self._official, self._live_since_ns, feed)
+        return opener, await asyncio.to_thread(opener.open, engine.time_ns + 1, engine.markets.feed_prices())

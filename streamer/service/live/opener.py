@@ -1,0 +1,188 @@
+"""Opens each index for its day: from the official close where there is one, else by closing the days itself."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+
+from streamer.engine.compile import compile_cohort
+from streamer.engine.setup import Cohort, OpeningBook
+from streamer.eod.closing import Close, base_close, close_day
+from streamer.eod.market import Market
+from streamer.eod.rebalance import ENTRY_LOOKBACK
+from streamer.eod.roll import opening_of, roll
+from streamer.model.book import Book
+from streamer.model.definitions import IndexDefinition
+from streamer.model.errors import CalculationError, LedgerError, StreamerError
+from streamer.model.feed_prices import FeedPrices
+from streamer.model.opening import Opening
+from streamer.model.times import DAY_NS, round_up, span_ns, utc_day
+from streamer.service.live.market_view import RENEWAL, calendar_errors, fixing_routes, opening_book
+from streamer.service.live.timetable import IndexDay, Timetables, timetable_key
+from streamer.service.official import OfficialRecord
+
+
+@dataclass(frozen=True)
+class _Closed:
+    close: Close
+    price_levels: Mapping[date, float]
+    is_official: bool
+
+
+def failure_of(failures: Mapping[str, StreamerError]) -> CalculationError:
+    return CalculationError("\n".join(f"{index} cannot be calculated: {error}" for index, error in failures.items()))
+
+
+class Opener:
+    """Blocking, and for one thread at a time. To take in a changed book or ledger, make a new one.
+
+    `live_since_ns` is when the service first started; without it, as in replay, no opening is ever in doubt.
+    """
+
+    def __init__(
+        self,
+        book: Book,
+        indices: Sequence[IndexDefinition],
+        official: OfficialRecord | None = None,
+        live_since_ns: int | None = None,
+        feed: FeedPrices | None = None,
+    ) -> None:
+        self.book, self.indices, self.feed = book, indices, feed or FeedPrices()
+        self.due_ns = 0  # when `open` must next be called
+        self.failures: dict[str, StreamerError] = {}
+        self.last_official: Mapping[str, date] = {}
+        self.ledger_error: LedgerError | None = None
+        self._official, self._live_since_ns = official, live_since_ns
+        self._due_ns = dict.fromkeys((index.id for index in indices), 0)
+        self._closed: dict[str, _Closed] = {}
+
+    def open(self, now_ns: int, feed: FeedPrices) -> OpeningBook:
+        """Open the indices whose time has come. The first call raises `LedgerError` in an outage; later ones go on."""
+        due = [index for index in self.indices if self._due_ns[index.id] <= now_ns]
+        self.feed = self.feed.updated(feed)
+        self._read_ledger(due, now_ns)
+        days = self._choose_days(due, now_ns)
+        market = Market(self.book, self.feed)
+        cohorts = self._compile(self._openings(days, market), days, market)
+        for index, day in days.items():
+            if index in self.failures and day.window_ns[0] > now_ns:
+                # Opening early was only an attempt: what it lacks may still come.
+                del self.failures[index]
+                self._due_ns[index] = day.window_ns[0]
+        self.feed = self.feed.after(self._first_day_needed(now_ns))
+        self.due_ns = min([now_ns + span_ns(RENEWAL), *self._due_ns.values()])
+        return opening_book(market, now_ns, [index.id for index in due], cohorts)
+
+    @contextmanager
+    def _isolated(self, index: str) -> Iterator[None]:
+        try:
+            yield
+        except StreamerError as error:
+            self.failures[index] = error
+
+    def _read_ledger(self, due: Sequence[IndexDefinition], now_ns: int) -> None:
+        if self._official is None:
+            return
+        try:
+            self.last_official = self._official.last_closed()
+            wanted = {index: day.day for index, day in self._choose_days(due, now_ns).items()}
+            for index, (close, levels) in self._official.closes_before(wanted).items():
+                known = self._closed.get(index)
+                if known is None or close.day >= known.close.day:
+                    self._closed[index] = _Closed(close, levels, is_official=True)
+            self.feed = self._official.feed_prices(self._first_day_needed(now_ns)).updated(self.feed)
+            self.ledger_error = None
+        except LedgerError as error:
+            if not self.due_ns:
+                raise
+            self.ledger_error = error
+
+    def _first_day_needed(self, now_ns: int) -> date:
+        needed = [utc_day(now_ns)]
+        for index in self.indices:
+            day = self._closed[index.id].close.day if index.id in self._closed else index.base_date
+            needed += [
+                day,
+                *(each.fixing for each in self.book.compositions[index.id] if each.fixing and each.date >= day),
+            ]
+        return min(needed) - ENTRY_LOOKBACK
+
+    def _choose_days(self, due: Sequence[IndexDefinition], now_ns: int) -> dict[str, IndexDay]:
+        """Each index's current day, or its next if the current one is over and closed for good."""
+        timetables, days = Timetables(self.book.calendars, now_ns), {}
+        for index in due:
+            self.failures.pop(index.id, None)
+            self._due_ns[index.id] = round_up(now_ns + 1, DAY_NS)
+            with self._isolated(index.id):
+                day = timetables.current(index)
+                if day.day <= index.base_date:
+                    day = timetables.after(index, index.base_date)
+                    if now_ns <= day.previous_end_ns:
+                        self._due_ns[index.id] = day.window_ns[0]
+                        continue
+                elif now_ns > day.window_ns[1] and self.last_official.get(index.id, date.min) >= day.day:
+                    day = timetables.after(index, day.day)
+                days[index.id], self._due_ns[index.id] = day, day.next_start_ns
+        return days
+
+    def _openings(self, days: Mapping[str, IndexDay], market: Market) -> dict[str, Opening]:
+        """Day by day across all indices, since they share each day's prices and fixings."""
+        for index in days.keys() - self._closed.keys():
+            with self._isolated(index):
+                close = base_close(self.book.indices[index], market)
+                self._closed[index] = _Closed(close, {close.day: close.levels["price"]}, is_official=False)
+        openings: dict[str, Opening] = {}
+        while waiting := [index for index in days if index not in openings and index not in self.failures]:
+            earliest = min(self._closed[index].close.day for index in waiting)
+            for index in waiting:
+                if self._closed[index].close.day == earliest:
+                    with self._isolated(index):
+                        if opening := self._roll(self.book.indices[index], days[index].day, market):
+                            openings[index] = opening
+        return openings
+
+    def _roll(self, index: IndexDefinition, wanted: date, market: Market) -> Opening | None:
+        closed = self._closed[index.id]
+        rolled = roll(index, closed.close, market, closed.price_levels)
+        if rolled.opened.day == wanted:
+            return opening_of(index, rolled)
+        if rolled.opened.day > wanted:
+            raise CalculationError(f"its calendar does not lead from {closed.close.day} to {wanted}")
+        close, levels = close_day(index, rolled.opened, market), closed.price_levels
+        if any(each.fixing and close.day <= each.fixing for each in self.book.compositions[index.id]):
+            levels = {**levels, close.day: close.levels["price"]}
+        self._closed[index.id] = _Closed(close, levels, is_official=False)
+        return None
+
+    def _in_doubt(self, index: IndexDefinition, day: IndexDay) -> bool:
+        """Whether an official close should have come and has not. With no ledger, the book alone opens the first day."""
+        if self._live_since_ns is None or self._closed[index.id].is_official or day.previous_day == index.base_date:
+            return False
+        return index.id in self.last_official or day.previous_end_ns >= self._live_since_ns
+
+    def _compile(self, openings: Mapping[str, Opening], days: Mapping[str, IndexDay], market: Market) -> list[Cohort]:
+        instruments = self.book.instruments
+        unknown_hours = {day: calendar_errors(self.book, day) for day in {each.day for each in openings.values()}}
+        groups: dict[tuple[object, ...], list[tuple[IndexDefinition, Opening, bool]]] = {}
+        for id_, opening in sorted(openings.items()):
+            index, errors = self.book.indices[id_], unknown_hours[opening.day]
+            exchanges = instruments.by_exchange[1][opening.members] if errors else ()
+            if error := next((error for exchange, error in errors.items() if exchange in exchanges), None):
+                self.failures[id_] = error
+            elif opening.tickers:
+                rounding = index.rounding
+                key = (
+                    *timetable_key(index),
+                    opening.day,
+                    index.intraday.every,
+                    index.currency,
+                    rounding.price,
+                    rounding.fx,
+                )
+                groups.setdefault(key, []).append((index, opening, self._in_doubt(index, days[id_])))
+        cohorts = []
+        for members in groups.values():
+            index, opening, _ = members[0]
+            routes = fixing_routes(market, index.currency, opening.previous_day)
+            cohorts.append(compile_cohort(members, days[index.id].window_ns, len(instruments), routes))
+        return cohorts

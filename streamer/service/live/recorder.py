@@ -1,0 +1,49 @@
+"""Copies the feed's closes, last trades and fixings to the ledger, for the daily close."""
+
+import asyncio
+
+import numpy as np
+
+from streamer.engine.core import Engine
+from streamer.model.arrays import Codes, Floats
+from streamer.model.feed_prices import FeedPrices
+from streamer.model.ticks import Kind
+from streamer.model.times import from_day_number, utc_day
+from streamer.service.live.market_view import HORIZON
+from streamer.service.official import OfficialRecord
+
+
+class Recorder:
+    def __init__(self) -> None:
+        self._engine: Engine | None = None
+        self._seen: dict[int, tuple[Floats, Codes]] = {}
+        self._seen_fixings: dict[int, dict[str, float]] = {}
+        self._unsent = FeedPrices()
+        self._turn = asyncio.Lock()
+
+    async def record(self, engine: Engine, official: OfficialRecord) -> None:
+        """Raises `LedgerError` in an outage, and then keeps what it could not write for the next call."""
+        async with self._turn:
+            self._unsent = self._unsent.updated(self._news(engine)).after(utc_day(engine.time_ns) - HORIZON)
+            if self._unsent:
+                await asyncio.to_thread(official.record, self._unsent)
+                self._unsent = FeedPrices()
+
+    def _news(self, engine: Engine) -> FeedPrices:
+        """A last trade is news only once its exchange has shut, so that no close is ever made of a midday price."""
+        if engine is not self._engine:
+            self._engine, self._seen = engine, {}
+        markets, prices, seen = engine.markets, {}, {}
+        ended = markets.hours.ended_day[markets.hours.row(engine.time_ns)][engine.universe.exchange_of]
+        for day, table in markets.prices.state.days.items():
+            known, kinds = seen[day] = self._seen.get(day) or (np.zeros(len(ended)), np.zeros(len(ended), np.uint8))
+            final = (table.price > 0) & ((ended >= day) | (table.kind == Kind.CLOSE))
+            if len(slots := np.flatnonzero(final & ((table.price != known) | (table.kind != kinds)))):
+                known[slots], kinds[slots] = table.price[slots], table.kind[slots]
+                prices[from_day_number(day)] = markets.standing_prices(day, slots)
+        fixings = {day: dict(rates) for day, rates in markets.rates.fixings.items()}
+        changed = {
+            from_day_number(day): rates for day, rates in fixings.items() if rates != self._seen_fixings.get(day)
+        }
+        self._seen, self._seen_fixings = seen, fixings
+        return FeedPrices(prices, changed)

@@ -1,0 +1,165 @@
+"""`streamer run`: joins the group, runs a loop for each shard that it is given, and starts again after any outage."""
+
+import asyncio
+import logging
+import time
+import zlib
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from streamer.feed.kafka import OUTAGES, check_login, ensure_topics
+from streamer.feed.kafka_group import Membership, join_group
+from streamer.feed.kafka_source import KafkaSource, input_lanes
+from streamer.feed.kafka_store import open_store
+from streamer.feed.mqtt import RetainedPublisher
+from streamer.model.book import Book
+from streamer.model.definitions import IndexDefinition
+from streamer.model.errors import BrokerError, LedgerError, StreamerError
+from streamer.service.live.book_watch import BookWatch
+from streamer.service.live.clocks import Clock
+from streamer.service.live.keeper import LedgerKeeper
+from streamer.service.live.loop import Loop
+from streamer.service.live.reporting import LoopLog
+from streamer.service.live.sinks import StoreSink
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 1.0
+_TOPIC_CHECK_S = 30
+_FINISH_S, _DRAIN_S, _ABANDON_S = 5, 2, 8
+
+
+def shard_of(index: str, shards: int) -> int:
+    return zlib.crc32(index.encode()) % shards
+
+
+class Rejoin(Exception):
+    """The worker must start again from its checkpoints."""
+
+
+class Worker:
+    def __init__(self, books: BookWatch, *, on_wall: bool) -> None:
+        self.books, self.settings, self.on_wall = books, books.book.settings, on_wall
+        self.mqtt = RetainedPublisher(self.settings)
+        self.loops: dict[int, Loop] = {}
+        self.shards: frozenset[int] | None = None  # those assigned; none while out of the group
+        self.outage: str | None = None
+        self.on_loop: list[Callable[[int, Loop], None]] = [LoopLog.attach]
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Until `stop` is set. Raises `StreamerError` for what only a person can mend, such as a wrong password."""
+        serving = asyncio.create_task(self._serve(stop))
+        tasks = [serving, *map(asyncio.create_task, (self.mqtt.run(), self.books.run(), stop.wait()))]
+        try:
+            await _first_of(tasks)
+            log.info("stopping")
+            # Anything not committed by now is simply done again by the next worker.
+            await asyncio.wait([serving], timeout=_FINISH_S if self.loops else 0)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.mqtt.drain(), _DRAIN_S)
+        finally:
+            await _cancel(tasks)
+
+    async def _serve(self, stop: asyncio.Event) -> None:
+        has_joined = False
+        while not stop.is_set():
+            try:
+                partitions = await self._ensure_topics()
+                async with join_group(self.settings) as membership:
+                    has_joined = True
+                    await self._run_shards(membership, partitions, stop)
+            except StreamerError as error:
+                if not isinstance(error, LedgerError):
+                    raise
+                self._report(error)
+            except Exception as error:
+                if not has_joined:
+                    await check_login(self.settings)
+                self._report(error)
+            # Whatever failed, we have left the group. A fenced worker thus rejoins before it makes another producer.
+            self.shards = None
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), _RETRY_S)
+
+    def _report(self, error: Exception) -> None:
+        outage = f"{type(error).__name__}: {error}".replace(f"{type(error).__name__}: " * 2, "", 1)
+        if outage != self.outage:
+            is_ours = not isinstance(error, (*OUTAGES, LedgerError, Rejoin))
+            log.error("interrupted; starting again from the last commit", extra={"error": outage}, exc_info=is_ours)
+        self.outage = outage
+
+    async def _ensure_topics(self) -> dict[str, int]:
+        partitions, topics = await ensure_topics(self.settings), self.settings.topics
+        for topic in (topics.shards, topics.checkpoints, topics.journal):
+            if partitions[topic] != (shards := self.settings.service.shards):
+                raise BrokerError(
+                    f"{topic} has {partitions[topic]} partitions, but service.shards is {shards}. "
+                    "Set it back, or give kafka.topics.shards, checkpoints and journal new names to start afresh"
+                )
+        return partitions
+
+    async def _watch_partitions(self, known: dict[str, int]) -> None:
+        while True:
+            await asyncio.sleep(_TOPIC_CHECK_S)
+            with suppress(*OUTAGES):
+                if await self._ensure_topics() != known:
+                    raise Rejoin("a topic has gained partitions")
+
+    async def _run_shards(self, membership: Membership, partitions: dict[str, int], stop: asyncio.Event) -> None:
+        running: dict[int, asyncio.Task[None]] = {}
+        watchers = [*map(asyncio.create_task, (membership.stay(), self._watch_partitions(partitions)))]
+        stopping = asyncio.create_task(stop.wait())
+        changed = asyncio.create_task(membership.changed())
+        try:
+            while not stop.is_set():
+                await _first_of([changed, stopping, *watchers, *running.values()])
+                if changed.done():
+                    self.shards, changed = membership.shards, asyncio.create_task(membership.changed())
+                    log.info("shards assigned" if self.shards else "standing by", extra={"shards": sorted(self.shards)})
+                    await _cancel([running.pop(shard) for shard in running.keys() - self.shards])
+                    for shard in self.shards - running.keys():
+                        running[shard] = asyncio.create_task(self._run_shard(shard, partitions, stop))
+                    self.outage = self.outage if running else None
+            await asyncio.gather(*running.values())
+        finally:
+            await _cancel([changed, stopping, *watchers, *running.values()])
+
+    async def _run_shard(self, shard: int, partitions: dict[str, int], stop: asyncio.Event) -> None:
+        settings = self.settings
+        keeper = LedgerKeeper(lambda: self.books.book, partial(self._indices_of, shard), records=shard == 0)
+        async with (
+            open_store(settings, shard) as store,
+            KafkaSource(settings, input_lanes(settings, partitions)) as source,
+        ):
+            sink = StoreSink(settings, shard, store, self.mqtt)
+            loop = self.loops[shard] = Loop(
+                keeper, source, sink, Clock(time.time_ns, settings.service, on_wall=self.on_wall)
+            )
+            for attach in self.on_loop:
+                attach(shard, loop)
+            self.outage = None
+            try:
+                await loop.run(stop)
+            finally:
+                del self.loops[shard]
+                sink.retire(ticker for index in keeper.opener.indices for ticker in index.all_tickers)
+
+    def _indices_of(self, shard: int, book: Book) -> list[IndexDefinition]:
+        return [index for index in book.indices.values() if shard_of(index.id, self.settings.service.shards) == shard]
+
+
+async def _first_of(tasks: Iterable[asyncio.Task[Any]]) -> None:
+    for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
+        if task.cancelled():
+            raise Rejoin("a Kafka client gave up")
+        task.result()
+
+
+async def _cancel(tasks: list[asyncio.Task[Any]]) -> None:
+    for task in tasks:
+        task.cancel()
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+    if tasks:
+        await asyncio.wait(tasks, timeout=_ABANDON_S)
