@@ -68,13 +68,17 @@ def place_columns(
     return {column: places[0] for column, places in found.items()}
 
 
-def refuse_near_misses(unused: Iterable[str], absent: Collection[str], habits: Habits, line: int | None) -> None:
+def refuse_near_misses(
+    unused: Iterable[str], absent: Collection[str], habits: Habits, line: int | None, *, in_phrases: bool = True
+) -> None:
     """A misspelt optional column would otherwise pass for one that was left out."""
     for heading in unused:
         words = plain_name(heading)
         near = difflib.get_close_matches(words, absent, 1, _NEAR_MISS)
         # `Dividend currency` is likely meant as `currency`; `Country name` is not `country`.
-        near += [column for column in absent if words.endswith(f"_{column}") or words.startswith(f"{column}_per_")]
+        near += in_phrases * [
+            column for column in absent if words.endswith(f"_{column}") or words.startswith(f"{column}_per_")
+        ]
         if near:
             remedy = f"Did you mean {near[0]}? If not, give it a less similar name."
             raise habits.error(line, f"{shown(heading)} is not a column", remedy)

@@ -8,7 +8,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -79,7 +79,7 @@ def open_file(path: Path) -> IO[bytes]:
         return path.open("rb")
 
 
-def sources_in(name: str, file: IO[bytes], depth: int = 0) -> Iterator[Source]:
+def sources_in(name: str, file: IO[bytes], depth: int = 0) -> Generator[Source, None, None]:
     """The file, unpacked, or each member of it. A source can be read only until the next is asked for."""
     if depth > DEEPEST_PACKING:
         raise InputError(Fault(name, None, f"is packed more than {DEEPEST_PACKING} times over", "Unpack it first."))

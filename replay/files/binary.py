@@ -1,0 +1,79 @@
+"""Reads Parquet, and turns Databento's DBN into the CSV that Databento's description covers."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from streamer.book.reading.delimited import Block
+from streamer.book.reading.habits import Habits
+from streamer.book.reading.sources import Source
+
+PARQUET_START, DBN_START = b"PAR1", b"DBN"
+_BATCH_ROWS = 1 << 17
+
+
+@contextmanager
+def _damage_reported(habits: Habits, kind: str, *failures: type[BaseException]) -> Iterator[None]:
+    try:
+        yield
+    except failures as error:
+        cause = f"is a truncated or damaged {kind} file ({' '.join(str(error).split()):.120})"
+        raise habits.error(None, cause, "Fetch or save it again.") from None
+
+
+class Parquet:
+    """Rows are numbered from 1, in place of lines."""
+
+    def __init__(self, file: IO[bytes], habits: Habits) -> None:
+        import pyarrow.parquet
+
+        self._habits = habits
+        with _damage_reported(habits, "Parquet", pa.ArrowException, OSError, ValueError):
+            self._file = pyarrow.parquet.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
+            self.headings: list[str] = self._file.schema_arrow.names
+
+    def blocks(self, places: Sequence[int]) -> Iterator[Block]:
+        line = 1
+        with _damage_reported(self._habits, "Parquet", pa.ArrowException, OSError, ValueError, KeyError):
+            for batch in self._file.iter_batches(_BATCH_ROWS, columns=[self.headings[place] for place in places]):
+                cells = {place: self._plain(batch[self.headings[place]], self.headings[place]) for place in places}
+                yield Block(cells, np.arange(line, line + len(batch)))
+                line += len(batch)
+
+    def _plain(self, column: pa.Array, heading: str) -> pa.Array:
+        """Times, integers and doubles stay as they are. As text, a float32 or a decimal keeps the digits it shows."""
+        column.validate(full=True)
+        if pa.types.is_dictionary(column.type):
+            column = column.dictionary_decode()
+        if pa.types.is_timestamp(column.type) or pa.types.is_integer(column.type) or pa.types.is_float64(column.type):
+            return column
+        try:
+            if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
+                column = pc.binary_join(column.cast(pa.list_(pa.string())), ",")
+            return column.cast(pa.string()).fill_null("")
+        except pa.ArrowException:
+            raise self._habits.error(None, f"{heading} holds {column.type}", "Store text, numbers or times.") from None
+
+
+def dbn_as_csv(source: Source, habits: Habits) -> Iterator[bytes]:
+    try:
+        import databento_dbn as dbn
+    except ImportError:
+        remedy = 'In the checkout, run pip install ".[dbn]".'
+        raise habits.error(None, "is a DBN file, which needs the package databento-dbn", remedy) from None
+    text = io.BytesIO()
+    transcoder = dbn.Transcoder(text, dbn.Encoding("csv"), dbn.Compression("none"), pretty_px=True, pretty_ts=False)
+    with _damage_reported(habits, "DBN", dbn.DBNError, ValueError):
+        for chunk in source.chunks():
+            transcoder.write(chunk)
+            transcoder.flush()
+            yield text.getvalue()
+            text.seek(0)
+            text.truncate()
+        if transcoder.buffer():
+            raise ValueError("it ends inside a record")

@@ -1,0 +1,205 @@
+"""The TOML description of a tick-file format, and the built-in ones."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Collection, Sequence
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from replay.files.zones import zone_named
+from streamer.book.reading.headings import candidates, key_of
+from streamer.book.toml_files import read_toml, validate
+from streamer.model.errors import Fault, InputError
+from streamer.model.fields import Positive, Section, TimeOfDay
+from streamer.model.spelling import Spelling
+from streamer.model.ticks import KINDS
+
+NATIVE = "native"
+TIME_ROLES = ("ts", "time", "date")
+SUBJECT_ROLES = tuple(KINDS)
+ROLES = (*TIME_ROLES, *SUBJECT_ROLES, "suffix", "price", "rate", "bid", "ask", "size", "type", "venue", "conditions")
+INELIGIBLE_LABEL = "ineligible"
+LABELS = (*dict.fromkeys(label for kinds in KINDS.values() for label in kinds), INELIGIBLE_LABEL)
+_FOLDER = Path(__file__).with_name("formats")
+_ALIASES = dict.fromkeys(("csv", "jsonl", "parquet", "fx"), NATIVE) | {"dbn": "databento"}
+
+
+def _texts(value: object) -> object:
+    """One value stands for a list of one, and a code may be written as a number."""
+    values = value if isinstance(value, list | tuple) else [value]
+    return [str(each) if type(each) is int else each for each in values]
+
+
+def _pattern(text: str) -> str:
+    try:
+        names = re.compile(text).groupindex.keys()
+    except (re.error, RecursionError, OverflowError) as error:
+        raise ValueError(f"this is not a regular expression: {error}") from None
+    if not names or names - {"symbol", "date"}:
+        raise ValueError("a path pattern has the groups (?P<symbol>...), (?P<date>...) or both")
+    return text
+
+
+def _zone(name: str) -> str:
+    zone_named(name)
+    return name
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
+Zone = Annotated[str, AfterValidator(_zone)]
+# For each column, the values that satisfy the test. Every column must satisfy it.
+Test = dict[str, Texts]
+
+
+class TimeRules(Section):
+    encoding: Literal["auto", "s", "ms", "us", "ns", "hhmmss"] = "auto"
+    zone: Zone | None = None
+    zone_by_folder: dict[str, Zone] = {}
+    at: TimeOfDay | None = None
+
+
+class PriceRules(Section):
+    scale: Positive = 1
+    may_be_unscaled: bool = False
+
+
+class SymbolRules(Section):
+    replace: dict[Annotated[str, Field(min_length=1)], str] = {}
+
+
+class ConditionRules(Section):
+    encoding: Literal["letters", "list", "hex_mask"] = "list"
+    close: Texts = ()
+    corrected_close: Texts = ()
+
+
+class Ineligible(Section):
+    reason: Annotated[str, Field(min_length=1, max_length=60)]
+    conditions: Texts = ()
+    when: Test = {}
+    unless: Test = {}
+
+    @model_validator(mode="after")
+    def _tests_something(self) -> Self:
+        if not (self.conditions or self.when or self.unless):
+            raise ValueError("give conditions, when or unless")
+        return self
+
+
+class Format(Spelling):
+    version: Literal[1] = 1
+    name: str
+    detect: Texts = ()
+    header: Texts = ()
+    path: Annotated[tuple[Annotated[str, AfterValidator(_pattern)], ...], BeforeValidator(_texts)] = ()
+    trailer: str = ""
+    columns: dict[str, Annotated[Texts, Field(min_length=1)]]
+    optional: Texts = ()
+    unfiltered: Texts = ()
+    rates_per: Annotated[str, Field(pattern=r"^[A-Z]{3}$")] | None = None
+    time: TimeRules = TimeRules()
+    price: PriceRules = PriceRules()
+    symbols: SymbolRules = SymbolRules()
+    keep: Test = {}
+    types: dict[str, str] = {}
+    conditions: ConditionRules = ConditionRules()
+    venues: dict[str, Texts] = {}
+    ineligible: tuple[Ineligible, ...] = ()
+
+    @model_validator(mode="after")
+    def _hangs_together(self) -> Self:
+        if stray := self.columns.keys() - {*ROLES, *self.tested_columns}:
+            raise ValueError(f"[columns] has {min(stray)}, which no rule uses and is not among {', '.join(ROLES)}")
+        if lacking := _essentials_lacking(self.columns, self):
+            raise ValueError(f"[columns] needs {lacking[0]}")
+        if stray := set(self.types.values()) - set(LABELS):
+            raise ValueError(f"[types] has {min(stray)!r}, which is not among {', '.join(LABELS)}")
+        if self.types and "type" not in self.columns:
+            raise ValueError("[types] needs type under [columns]")
+        codes = [*self.conditions.close, *self.conditions.corrected_close]
+        codes += [code for rule in self.ineligible for code in rule.conditions]
+        if codes and "conditions" not in self.columns:
+            raise ValueError("condition codes need conditions under [columns]")
+        if self.conditions.encoding == "hex_mask" and not all(code.isdecimal() for code in codes):
+            raise ValueError("with a hex_mask, each condition is the number of a bit")
+        if self.conditions.encoding == "letters" and any(len(code) != 1 for code in codes):
+            raise ValueError("with letters, each condition is one character")
+        if bool(self.venues) != ("venue" in self.columns):
+            raise ValueError("[venues] and venue under [columns] go together")
+        return self
+
+    @property
+    def tested_columns(self) -> list[str]:
+        return [*self.keep, *(column for rule in self.ineligible for column in (*rule.when, *rule.unless))]
+
+    @cached_property
+    def headings(self) -> dict[str, tuple[str, ...]]:
+        """Each column that is read, by its role or the name that a test gives it, with the headings it may have."""
+        roles = {key_of(role) for role in self.columns}
+        return {column: (column,) for column in self.tested_columns if key_of(column) not in roles} | self.columns
+
+    @cached_property
+    def synonyms(self) -> dict[str, tuple[str, ...]]:
+        return {names[0]: names[1:] for names in self.headings.values()}
+
+    def lacking(self, headings: Sequence[str]) -> list[str]:
+        """What this format needs that a header does not have."""
+        found = candidates(headings, self.synonyms, self.synonyms)
+        present = [role for role, names in self.headings.items() if names[0] in found]
+        absent = [names[0] for role, names in self.headings.items() if role not in (*present, *self.optional)]
+        return absent or _essentials_lacking(present, self)
+
+    def from_path(self, path: str) -> dict[str, str] | None:
+        """The symbol and date that a file's path gives, or None if it fits no pattern."""
+        found = next(filter(None, (re.search(pattern, path, re.IGNORECASE) for pattern in self.path)), None)
+        return found and {group: text for group, text in found.groupdict().items() if text}
+
+
+def _essentials_lacking(roles: Collection[str], described: Format) -> list[str]:
+    has_time = any(role in roles for role in TIME_ROLES)
+    has_price = "price" in roles or "rate" in roles or ("bid" in roles and "ask" in roles) or described.rates_per
+    return ["ts (or date and time)"] * (not has_time) + ["price (or rate, or bid and ask)"] * (not has_price)
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+def _with_base(data: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Tables are merged key by key over those of the format that `extends` names; other values replace."""
+    if (name := data.pop("extends", None)) is None:
+        return data
+    if name not in built_in_names():
+        remedy = f"The built-in formats are {', '.join(built_in_names())}."
+        raise InputError(Fault(str(path), None, f"it extends {name!r:.60}, which is not a format", remedy))
+    base = _built_in_data(name)
+    both = {key: base[key] | value for key, value in data.items() if type(value) is type(base.get(key)) is dict}
+    return base | data | both
+
+
+def _built_in_data(name: str) -> dict[str, Any]:
+    path = _FOLDER / f"{name}.toml"
+    return _with_base(tomllib.loads(path.read_text(encoding="utf-8")), path)
+
+
+@cache
+def built_in() -> dict[str, Format]:
+    return {name: Format.model_validate(_built_in_data(name) | {"name": name}) for name in built_in_names()}
+
+
+def load_format(name: str) -> Format:
+    """A built-in format by its name, or the user's own by its file."""
+    spelt = name.lower().replace("_", "-")
+    if known := built_in().get(_ALIASES.get(spelt, spelt)):
+        return known
+    path = Path(name)
+    if not path.is_file():
+        near = difflib.get_close_matches(spelt, built_in(), 1)
+        remedy = f"Did you mean {near[0]}?" if near else f"The built-in formats are {', '.join(built_in())}."
+        raise InputError(Fault(name, None, "is neither a built-in format nor a file that describes one", remedy))
+    data, text = read_toml(path)
+    return validate(Format, {"name": path.name} | _with_base(data, path), path, text)

@@ -1,0 +1,204 @@
+"""Turns the rows of one file into events, as its format describes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from replay.files.conditions import CLOSING_MARK, CLOSING_TRADE, ELIGIBLE, INELIGIBLE, judge
+from replay.files.description import INELIGIBLE_LABEL, LABELS, SUBJECT_ROLES
+from replay.files.names import SymbolMap, pair_in_name
+from replay.files.opening import TickFile
+from replay.files.options import Account, Reading
+from replay.files.rows import Rows, code_of
+from replay.files.timestamps import Times
+from streamer.book.market_tables import LONGEST_SYMBOL, pair_named
+from streamer.book.reading.habits import shown
+from streamer.book.reading.numbers import ABSENT, matches
+from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions
+from streamer.model.currencies import is_major, is_pair
+from streamer.model.ticks import KINDS, Kind, TickBatch, among, impossible_prices
+
+_SYMBOL, _PAIR, _INDEX = range(len(SUBJECT_ROLES))
+_NO_KIND = 255
+FX_KINDS = frozenset(KINDS["pair"].values())
+# The dearest share is under a million; in billionths, a price of one cent is ten million.
+_SCALED_FROM = 10**7
+
+
+@dataclass(frozen=True)
+class Reasoned:
+    """One event for each row. Those of rows in `rows.bad` mean nothing."""
+
+    rows: Rows
+    events: TickBatch
+    rules: Ints | None  # the rule against each print
+
+
+class EventReader:
+    def __init__(self, file: TickFile, reading: Reading, symbol_map: SymbolMap, account: Account) -> None:
+        self._file, self._format, self._reading, self._account = file, file.format, reading, account
+        self._symbol_map = symbol_map
+        from_path = self._format.from_path(file.path) or {}
+        self._times = Times(self._format.time, reading, file.path, from_path, file.habits)
+        self._name = from_path.get("symbol", "").upper() or reading.symbol
+        self._scale = None if self._format.price.may_be_unscaled else self._format.price.scale
+
+    def chosen(self, rows: Rows) -> Rows:
+        """The rows that are events at all."""
+        if self._format.rates_per:
+            rows = _one_rate_a_row(rows, self._format.rates_per)
+        self._account.rows += len(rows) + len(rows.damaged)
+        if not self._format.keep:
+            return rows
+        kept = rows.only(rows.passing(self._format.keep))
+        self._account.leave_out("another kind of record", len(rows) - len(kept))
+        return kept
+
+    def read(self, rows: Rows) -> Reasoned:
+        ts_ns = self._times.read(rows)
+        subjects, names = self._subjects(rows)
+        kinds = self._kinds(rows, subjects)
+        is_fx = among(kinds, FX_KINDS)
+        names = self._tidied(rows, names, kinds, is_fx)
+        rules = None
+        if self._format.ineligible or "conditions" in rows:
+            kinds, rules = judge(rows, self._format, kinds, names, self._reading.listings)
+        prices = self._prices(rows, kinds, is_fx)
+        sizes = rows.numbers("size", percent=False) if self._reading.with_sizes and "size" in rows else None
+        return Reasoned(rows, TickBatch(names, ts_ns, prices, kinds, sizes), rules)
+
+    def count_reasons(self, read: Reasoned, among_rows: Flags) -> None:
+        """Count the ineligible prints among some rows."""
+        rules = np.full(among_rows.sum(), ELIGIBLE) if read.rules is None else read.rules[among_rows]
+        reasons = ["marked ineligible", *(rule.reason for rule in self._format.ineligible)]
+        for reason, count in zip(reasons, np.bincount(rules - ELIGIBLE).tolist(), strict=False):
+            self._account.leave_out(reason, count)
+
+    def _subjects(self, rows: Rows) -> tuple[Codes, pa.DictionaryArray]:
+        """Whether each row is about a symbol, a pair or an index, and which."""
+        has_rates = "price" not in rows
+        subjects = np.full(len(rows), _PAIR if has_rates else _SYMBOL, np.uint8)
+        # An `index` beside the others is usually a row number, so it counts only where they are empty.
+        roles = [role for role in SUBJECT_ROLES if role in rows and (role != "index" or "type" in rows)]
+        if not roles:
+            return subjects, _encoded(pa.array([self._name_of_file(has_rates)]), np.zeros(len(rows), np.intp))
+        names, codes = self._symbols(rows) if roles[0] == "symbol" else rows.words(roles[0])
+        if roles[0] != "symbol":
+            subjects[:] = SUBJECT_ROLES.index(roles[0])
+        for role in roles[1:]:
+            taken = rows.filled(role) & np.asarray(pc.equal(names, ""), np.bool_)[codes]
+            if role == "pair":
+                both = rows.filled(role) & ~taken
+                rows.refuse(both, lambda _: "the row has both a symbol and a pair", "Keep one of them.")
+            more, more_codes = rows.words(role)
+            codes = np.where(taken, more_codes + len(names), codes)
+            names, subjects[taken] = pa.concat_arrays([names, more]), SUBJECT_ROLES.index(role)
+        return subjects, _encoded(names, codes)
+
+    def _name_of_file(self, has_rates: bool) -> str:
+        if name := self._name or (pair_in_name(self._file.path) if has_rates else None):
+            return name
+        subject, example = ("pair", "EURUSD") if has_rates else ("symbol", "IBM")
+        cause = f"has no {subject} column, and its name does not give one"
+        remedy = f"Head the column {subject} or name it in a --format; for a file of one, give --symbol {example}."
+        raise self._file.habits.error(None, cause, remedy)
+
+    def _symbols(self, rows: Rows) -> tuple[pa.Array, Positions]:
+        names, codes = rows.words("symbol")
+        if "suffix" in rows:
+            suffixes, suffix_codes = rows.words("suffix")
+            pairs, codes = np.unique(codes * len(suffixes) + suffix_codes, return_inverse=True)
+            names, suffixes = names.take(pairs // len(suffixes)), suffixes.take(pairs % len(suffixes))
+            names = pc.if_else(pc.equal(suffixes, ""), names, pc.binary_join_element_wise(names, suffixes, "."))
+        for old, new in self._format.symbols.replace.items():
+            names = pc.replace_substring(names, old, new)
+        return names, codes
+
+    def _kinds(self, rows: Rows, subjects: Codes) -> Codes:
+        values, codes = rows.encoded("type")
+        meanings = {code_of(text): label for text, label in self._format.types.items()}
+        labels = [meanings.get(text, text) for text in map(code_of, values.to_pylist())]
+        kinds = np.array([_kinds_labelled(label) for label in labels], np.uint8)[codes, subjects]
+        remedy = f"The types are {', '.join(LABELS)}; a format's description can filter or translate others."
+        rows.refuse(
+            kinds == _NO_KIND, lambda row: f"{shown(rows.cell('type', row))} is not a type of event here", remedy
+        )
+        return kinds
+
+    def _tidied(self, rows: Rows, names: pa.DictionaryArray, kinds: Codes, is_fx: Flags) -> pa.DictionaryArray:
+        """Mapped and checked, with pairs spelt as EURUSD and nothing for a clock."""
+        texts, codes = self._symbol_map(names.dictionary), np.asarray(names.indices, np.intp)
+        if (is_clock := kinds == Kind.CLOCK).any():
+            texts, codes = pa.concat_arrays([texts, pa.array([""])]), np.where(is_clock, len(texts), codes)
+        unusable = ~matches(texts, rf"^[^\p{{Cc}}\x{{fffd}}]{{1,{LONGEST_SYMBOL}}}$")
+        if unusable.any():
+            rows.refuse(
+                unusable[codes] & ~is_clock,
+                lambda row: f"{shown(texts[codes[row]].as_py())} is not a symbol",
+                f"Give one of up to {LONGEST_SYMBOL} printable characters, or remove the row.",
+            )
+        if is_fx.any():
+            used, which = np.unique(codes[is_fx], return_inverse=True)
+            pairs = [pair_named(text) for text in texts.take(used).to_pylist()]
+            wrong = np.flatnonzero(is_fx)[~np.array([*map(is_pair, pairs)])[which]].tolist()
+            remedy = "Rates, bids and asks are for pairs such as EURUSD; a share needs a price column."
+            rows.refuse(wrong, lambda row: f"{shown(texts[codes[row]].as_py())} is not a currency pair", remedy)
+            codes[is_fx] = len(texts) + which
+            texts = pa.concat_arrays([texts, pa.array(pairs, pa.string())])
+        return _encoded(texts, codes)
+
+    def _prices(self, rows: Rows, kinds: Codes, is_fx: Flags) -> Floats:
+        prices = rows.numbers("price", percent=False)
+        if is_fx.any():
+            rates = rows.numbers("rate", percent=False)
+            if "bid" in rows and "ask" in rows:
+                bids, asks = rows.numbers("bid", percent=False), rows.numbers("ask", percent=False)
+                mids = np.where((bids > 0) & (asks > 0), bids / 2 + asks / 2, np.minimum(bids, asks))
+                rates = np.where(np.isnan(rates), mids, rates)
+            prices = np.where(is_fx & ~np.isnan(rates), rates, prices)
+        if self._scale is None and len(known := prices[prices > 0]):
+            is_scaled = (known == np.floor(known)).all() and np.median(known) >= _SCALED_FROM
+            is_scaled |= (
+                (known % 1000 == 0).all() and rows.cell("price", 0).isdecimal() and rows.cell("ts", 0).isdecimal()
+            )
+            self._scale = self._format.price.scale if is_scaled else 1
+        if self._scale not in (None, 1):
+            prices = prices / self._scale
+        as_trades = np.where((kinds == CLOSING_TRADE) | (kinds == CLOSING_MARK), np.uint8(Kind.TRADE), kinds)
+        if (impossible := impossible_prices(prices, as_trades)).any():
+            rows.refuse(impossible & np.isnan(prices), lambda _: "the row has no price", "Mend or remove it.")
+            rows.refuse(impossible, lambda row: f"a price of {prices[row]:g} is impossible", "Mend or remove the row.")
+        return prices
+
+
+def _encoded(names: pa.Array, codes: Positions) -> pa.DictionaryArray:
+    return pa.DictionaryArray.from_arrays(codes.astype(np.int32), names, safe=False)
+
+
+def _kinds_labelled(label: str) -> Sequence[int]:
+    """What a type means for a symbol, a pair and an index. What `streamer ticks` prints has only a symbol column."""
+    if label == INELIGIBLE_LABEL:
+        return [INELIGIBLE] * len(KINDS)
+    if not label:
+        return Kind.TRADE, Kind.RATE, _NO_KIND
+    for_symbol = (KINDS["index"] | KINDS["pair"] | KINDS["symbol"]).get(label, _NO_KIND)
+    for_pair = (KINDS["pair"] | {"clock": Kind.CLOCK, "quote": Kind.RATE}).get(label, _NO_KIND)
+    return for_symbol, for_pair, KINDS["index"].get(label, _NO_KIND)
+
+
+def _one_rate_a_row(rows: Rows, base: str) -> Rows:
+    """A table with a column for each currency, as a row for each fixing that it has."""
+    currencies = [column for column in rows.columns if is_major(column)]
+    if not currencies:
+        raise rows.habits.error(None, "has no column headed by a currency", "Head each with its code, such as USD.")
+    row, currency = np.nonzero(np.column_stack([rows.filled(column, ABSENT) for column in currencies]))
+    rates = pa.concat_arrays([rows.raw(column).cast(pa.string()) for column in currencies])
+    cells = {column: rows.raw(column).take(row) for column in rows.columns if column not in currencies} | {
+        "pair": pa.array([base + column for column in currencies]).take(currency),
+        "rate": rates.take(currency * len(rows) + row),
+        "type": pa.repeat("fixing", len(row)),
+    }
+    return Rows(cells, rows.headings, rows.lines[row], rows.habits, rows.block)

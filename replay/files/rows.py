@@ -1,0 +1,88 @@
+"""A block of a tick file's rows, which remembers the damaged ones, and the file that those are written to."""
+
+import csv
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from replay.files.description import Test
+from streamer.book.reading.columns import Table
+from streamer.book.reading.delimited import Block
+from streamer.book.reading.habits import Habits
+from streamer.book.writing import as_text, replacing
+from streamer.model.arrays import Flags, Ints
+from streamer.model.errors import InputError
+
+MOST_LISTED = 5
+
+
+class Rows(Table):
+    """Columns go by their role in the format. A refused row is marked in `bad`, with the first fault found in it."""
+
+    def __init__(
+        self, cells: Mapping[str, pa.Array], headings: Mapping[str, str], lines: Ints, habits: Habits, block: Block
+    ) -> None:
+        super().__init__(cells, headings, lines, habits)
+        self.block = block
+        self.bad = np.zeros(len(lines), np.bool_)
+        self.damaged = list(block.damaged)
+
+    def refuse(self, rows: Flags | Iterable[int], cause: Callable[[int], str], remedy: str) -> None:
+        listed = np.flatnonzero(rows) if isinstance(rows, np.ndarray) else np.fromiter(rows, np.intp)
+        listed = listed[~self.bad[listed]]
+        self.bad[listed] = True
+        self.damaged += [self.fault(row, cause(row), remedy) for row in listed.tolist()]
+
+    def only(self, wanted: Flags) -> "Rows":
+        """Use it before any row is refused."""
+        if wanted.all():
+            return self
+        cells = {column: self.raw(column).filter(wanted) for column in self.columns}
+        return Rows(cells, self.headings, self.lines[wanted], self.habits, self.block)
+
+    def cell(self, column: str, row: int) -> str:
+        return str(self.raw(column).slice(row, 1).cast(pa.string())[0].as_py() or "").strip()
+
+    def passing(self, test: Test) -> Flags:
+        passes = np.ones(len(self), np.bool_)
+        for column, wanted in test.items():
+            values, codes = self.encoded(column)
+            accepted = set(map(code_of, wanted))
+            passes &= np.array([code_of(value) in accepted for value in values.to_pylist()], np.bool_)[codes]
+        return passes
+
+
+def code_of(text: str) -> str:
+    """What is compared of a code. A spreadsheet turns 00 into 0, and pandas 1 into 1.0."""
+    digits = text.removesuffix(".0")
+    return (digits.lstrip("0") or "0") if digits.isdecimal() else text.casefold()
+
+
+class Rejects:
+    """Stops the run at a damaged row or, given a path, writes the row there. The file is made only if needed."""
+
+    def __init__(self, path: Path | None, stack: ExitStack) -> None:
+        self._path, self._stack = path, stack
+        self._writer: Any = None
+
+    def take(self, rows: Rows) -> None:
+        faults = sorted(rows.damaged, key=lambda fault: fault.line or 0)
+        if not faults:
+            return
+        if self._path is None:
+            *others, last = faults[:MOST_LISTED]
+            raise InputError([*others, replace(last, remedy=f"{last.remedy} To set such rows aside, use --skip-bad.")])
+        if self._writer is None:
+            scratch = self._stack.enter_context(replacing(self._path))
+            file = self._stack.enter_context(scratch.open("w", newline="", encoding="utf-8", errors="backslashreplace"))
+            self._writer = csv.writer(file, lineterminator="\n")
+            self._writer.writerow(("file", "line", "cause", "text"))
+        for fault in faults:
+            self._writer.writerow(
+                map(as_text, (fault.file, fault.line, fault.cause, rows.block.text_of(fault.line or 0)))
+            )

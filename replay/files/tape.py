@@ -1,0 +1,187 @@
+"""Reads a set of tick files to the end, and then gives their events in time order.
+
+Nothing is given before every row has been checked: a file's order is known only at its end, and a run that a
+damaged row stops has then printed no level and sent nothing.
+"""
+
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from replay.files.conditions import INELIGIBLE, Closes
+from replay.files.direction import Direction
+from replay.files.events import FX_KINDS, EventReader, Reasoned
+from replay.files.inputs import Input
+from replay.files.names import Names, SymbolMap
+from replay.files.opening import TickFile
+from replay.files.options import Account, Reading
+from replay.files.rows import Rejects
+from replay.files.spool import Columns, Spool
+from streamer.book.reading.sources import Source, sources_in
+from streamer.model.arrays import Ints
+from streamer.model.errors import Fault
+from streamer.model.ticks import Kind, TickBatch, among
+from streamer.model.times import DAY_NS, NEVER_NS
+
+Item = TypeVar("Item")
+DAMAGED, AFTER_THE_END = "damaged", "after --to"
+
+
+@dataclass
+class Day:
+    """The events of one UTC day, fixings aside: how many, and where the first to be read is."""
+
+    file: str
+    line: int
+    events: int = 0
+
+
+class Tape:
+    def __init__(self, reading: Reading, account: Account) -> None:
+        self.reading, self.account = reading, account
+        self.days: dict[int, Day] = {}
+        self.first_ns, self.last_ns = NEVER_NS, 0  # fixings aside
+        self.has_fixings = self.is_cut_short = False
+        self._names, self._symbol_map = Names(), SymbolMap(reading.symbol_map)
+        self._symbol_counts = np.zeros(1, np.int64)
+        fields = {"ts": np.int64, "price": np.float64} | ({"size": np.float64} if reading.with_sizes else {})
+        self._spool = Spool(fields | {"name": np.int32, "kind": np.uint8})
+
+    def __len__(self) -> int:
+        return self._spool.rows
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def symbols(self) -> list[str]:
+        """The symbols, as against pairs, with the commonest first."""
+        counts = self._symbol_counts[1:]
+        order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        return list(self._names.array.take(order + 1).to_pylist())
+
+    def batches(self, *, counting: bool = True) -> Iterator[TickBatch]:
+        """`counting` is off for a look ahead, so that the account has each event once."""
+        closes = Closes()
+        for columns in self._spool.merged():
+            repeats = closes.settle(columns["name"], columns["ts"], columns["kind"])
+            names = pa.DictionaryArray.from_arrays(columns["name"], self._names.array, safe=False)
+            batch = TickBatch(names, columns["ts"], columns["price"], columns["kind"], columns.get("size"))
+            if repeats and not self.reading.keep_ineligible:
+                self.account.leave_out("repeat of the close", repeats * counting)
+                batch = batch.take(np.flatnonzero(batch.kinds != INELIGIBLE))
+            if len(batch):
+                yield batch
+
+    def read(self, source: Source, rejects: Rejects, on_block: Callable[[], None]) -> None:
+        with ExitStack() as stack:
+            file = TickFile(source, self.reading, self.account, stack)
+            reader = EventReader(file, self.reading, self._symbol_map, self.account)
+            direction, first_piece, rows_before = Direction(), self._spool.pieces, self.account.rows
+            for headings, block in stack.enter_context(closing(_ahead(file.blocks))):
+                rows = reader.chosen(file.rows(headings, block))
+                read = reader.read(rows) if len(rows) else None
+                rejects.take(rows)
+                self.account.leave_out(DAMAGED, len(rows.damaged))
+                if read:
+                    self._add(read, reader, direction)
+                on_block()
+        if direction.is_newest_first and not file.format.rates_per:
+            self._spool.reverse_from(first_piece)
+        self.account.files[file.format.name] += 1
+        file.check_trailer(self.account.rows - rows_before)
+
+    def _add(self, read: Reasoned, reader: EventReader, direction: Direction) -> None:
+        events, lines = read.events, read.rows.lines
+        wanted = ~read.rows.bad
+        codes = np.asarray(events.names.indices, np.intp)
+        names = self._names.number(events.names.dictionary)[codes]
+        sound = slice(None) if wanted.all() else wanted
+        direction.note(events.ts_ns[sound], names[sound])
+        if not self.reading.keep_ineligible and (ineligible := wanted & (events.kinds == INELIGIBLE)).any():
+            reader.count_reasons(read, ineligible)
+            wanted &= ~ineligible
+        late = wanted & (events.ts_ns > self.reading.through_ns)
+        self.account.leave_out(AFTER_THE_END, int(np.count_nonzero(late)))
+        self.is_cut_short |= bool((late & (events.kinds != Kind.FIXING)).any())
+        wanted &= ~late
+        sizes = np.broadcast_to(np.nan, len(events)) if events.sizes is None else events.sizes
+        columns: Columns = {
+            "ts": events.ts_ns,
+            "price": events.prices,
+            "size": sizes,
+            "name": names,
+            "kind": events.kinds,
+        }
+        if not wanted.all():
+            columns, lines = {name: column[wanted] for name, column in columns.items()}, lines[wanted]
+        self._spool.add(columns)
+        is_fixing, is_fx = columns["kind"] == Kind.FIXING, among(columns["kind"], FX_KINDS)
+        counts = np.bincount(columns["name"][~is_fx], minlength=len(self._names.array))
+        counts[: len(self._symbol_counts)] += self._symbol_counts
+        self._symbol_counts = counts
+        self.has_fixings |= bool(is_fixing.any())
+        timed = ~is_fixing if is_fixing.any() else slice(None)
+        self._note_days(columns["ts"][timed], lines[timed], read.rows.file)
+
+    def _note_days(self, ts_ns: Ints, lines: Ints, file: str) -> None:
+        if not len(ts_ns):
+            return
+        first_ns, last_ns = int(ts_ns.min()), int(ts_ns.max())
+        self.first_ns, self.last_ns = min(self.first_ns, first_ns), max(self.last_ns, last_ns)
+        found: Iterable[tuple[int, int, int]] = [(first_ns // DAY_NS, 0, len(ts_ns))]
+        if first_ns // DAY_NS != last_ns // DAY_NS:
+            days, rows, counts = np.unique(ts_ns // DAY_NS, return_index=True, return_counts=True)
+            found = zip(days.tolist(), rows.tolist(), counts.tolist(), strict=True)
+        for day, row, count in found:
+            self.days.setdefault(day, Day(file, int(lines[row]))).events += count
+
+
+def _ahead(items: Iterator[Item]) -> Generator[Item, None, None]:
+    """Unpack and split the next block while this one is converted; zlib and pyarrow release the interpreter."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
+
+
+@contextmanager
+def read_tape(
+    inputs: Sequence[Input], reading: Reading, account: Account, on_progress: Callable[[int], None] = lambda _: None
+) -> Iterator[Tape]:
+    """`on_progress` is told how many bytes of the inputs have been read."""
+    with closing(Tape(reading, account)) as tape:
+        done, passed_over = 0, []
+        with ExitStack() as stack:
+            rejects = Rejects(reading.rejects, stack)
+            for each in inputs:
+                with each.open() as file, closing(sources_in(each.name, file)) as sources:
+                    for source in sources:
+                        if not each.is_named and _is_of_another_kind(source, reading):
+                            passed_over.append(source.name)
+                        else:
+                            tape.read(source, rejects, partial(_report, on_progress, done, file))
+                on_progress(done := done + each.size)
+        if passed_over and reading.format:
+            cause = f"is not named as {reading.format.name} files are, and is not read ({len(passed_over)} such files)"
+            account.faults.add(Fault(passed_over[0], None, cause, "Name it on its own if it should be."), warning=True)
+        yield tape
+
+
+def _report(on_progress: Callable[[int], None], done: int, file: IO[bytes]) -> None:
+    with suppress(OSError):  # a pipe has no position
+        on_progress(done + os.lseek(file.fileno(), 0, os.SEEK_CUR))
+
+
+def _is_of_another_kind(source: Source, reading: Reading) -> bool:
+    """A vendor's folder holds quotes and bars beside the trades, and with no header only its name tells a file."""
+    named = reading.format
+    return bool(named and named.header and named.path and not named.from_path(Path(source.name).absolute().as_posix()))

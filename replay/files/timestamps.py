@@ -1,0 +1,152 @@
+"""Reads the time of each row as integer nanoseconds since the epoch, however it is written."""
+
+from collections.abc import Mapping
+from datetime import date
+from pathlib import PurePosixPath
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from replay.files.description import TIME_ROLES, TimeRules
+from replay.files.options import Reading
+from replay.files.rows import Rows
+from replay.files.time_text import NO_TIME, UNIT_NS, counts_ns, epoch_unit, is_time_of_day, split_stamps, times_of_day
+from replay.files.zones import in_nanoseconds, instants, zone_named
+from streamer.book.reading.dates import NO_DAY, spelt_days
+from streamer.book.reading.habits import Habits, shown
+from streamer.book.reading.headings import plain_name
+from streamer.book.reading.numbers import cast_or_none, matches
+from streamer.model.arrays import Flags, Ints
+from streamer.model.times import DAY_NS, EARLIEST_NS, day_number, midnight_ns
+
+END_NS = midnight_ns(date(2100, 1, 1))
+_COUNT = r"^\d{1,19}([.,]\d+)?$"
+_COMPACT_STAMP = r"^(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3})?$"
+_OUT_OF_RANGE = 0
+
+
+class Times:
+    """For one file. The unit of a count since the epoch is that of its first rows."""
+
+    def __init__(
+        self, rules: TimeRules, reading: Reading, path: str, from_path: Mapping[str, str], habits: Habits
+    ) -> None:
+        self._rules, self._reading, self._habits = rules, reading, habits
+        self._unit: str | None = rules.encoding if rules.encoding in UNIT_NS else None
+        self._day = day_number(reading.day) if reading.day else NO_DAY
+        if "date" in from_path:
+            in_path = int(spelt_days([from_path["date"]], habits, lambda _: 1)[0])
+            self._day = self._day if in_path == NO_DAY else in_path
+        zones = {folder.lower(): zone for folder, zone in rules.zone_by_folder.items()}
+        folders = reversed(PurePosixPath(path.lower()).parts)
+        self._own_zone = next((zones[folder] for folder in folders if folder in zones), rules.zone)
+
+    def read(self, rows: Rows) -> Ints:
+        role = next((role for role in TIME_ROLES if role in rows), "ts")
+        times, is_local = self._as_written(rows, role)
+        remedy = "Write it as 2024-03-25T14:30:00.123Z, or as nanoseconds since 1970."
+        if (unread := times == NO_TIME).any():
+            rows.refuse(unread & ~rows.filled(role), lambda _: "the row has no time", remedy)
+            rows.refuse(unread, lambda row: f"{shown(rows.cell(role, row))} is not a whole date and time", remedy)
+        absurd = (times < EARLIEST_NS) | (times >= END_NS)
+        remedy = "Mend or remove the row; one file has one unit of time."
+        rows.refuse(absurd, lambda row: f"the time {shown(rows.cell(role, row))} is not between 1973 and 2100", remedy)
+        if (local := np.flatnonzero(is_local & ~rows.bad)).size:
+            times = times.copy()
+            times[local] = self._in_utc(rows, role, local, times[local])
+        return times
+
+    def _as_written(self, rows: Rows, role: str) -> tuple[Ints, Flags | bool]:
+        """Each time, and whether it is local."""
+        cells = rows.raw(role)
+        if role == "date" and self._rules.at is not None:
+            return _combined(rows.days(role, required=True), np.int64(in_nanoseconds(self._rules.at))), True
+        if pa.types.is_timestamp(cells.type):
+            counts = cells.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+            return _scaled(counts, cells.type.unit), cells.type.tz is None
+        since_midnight = role == "time" and self._rules.encoding != "auto"
+        if not since_midnight and (plain := self._plain(cells)):
+            return plain
+        texts = pc.utf8_trim_whitespace(cells.cast(pa.string()).fill_null(""))
+        if since_midnight and self._unit:
+            times = counts_ns(texts, self._unit)
+            return _combined(self._days(rows, role), np.where(times <= 2 * DAY_NS, times, NO_TIME)), True
+        if role != "date" and (since_midnight or is_time_of_day(texts)):
+            times, offsets = times_of_day(texts, compact=since_midnight)
+            return _with_offsets(_combined(self._days(rows, role), times), offsets)
+        return self._spelt(rows, texts)
+
+    def _plain(self, cells: pa.Array) -> tuple[Ints, bool] | None:
+        """The quick way, for a column that a program wrote in one style throughout."""
+        if cells.null_count or pa.types.is_floating(cells.type):
+            return None
+        if (counts := cast_or_none(cells, pa.int64())) is not None:
+            self._unit = self._unit or epoch_unit(counts.to_numpy())
+            return (self._unit and (_scaled(counts.to_numpy(), self._unit), False)) or None
+        # pyarrow would take a date alone for midnight.
+        if pa.types.is_string(cells.type) and pc.min(pc.binary_length(cells)).as_py() >= len("2024-03-25T14:30"):
+            for zone in ("UTC", None):
+                if (stamps := cast_or_none(cells, pa.timestamp("ns", zone))) is not None:
+                    return stamps.cast(pa.int64()).to_numpy(), zone is None
+        return None
+
+    def _spelt(self, rows: Rows, texts: pa.Array) -> tuple[Ints, Flags]:
+        is_count = matches(texts, _COUNT) & ~matches(texts, _COMPACT_STAMP)
+        dates, clocks = split_stamps(pc.if_else(is_count, "", texts))
+        codes = dates.indices.to_numpy().astype(np.intp)
+        days = spelt_days(dates.dictionary.to_pylist(), self._habits, lambda code: rows.first_line(codes, code))
+        times, offsets = times_of_day(clocks, compact=True)
+        times, is_local = _with_offsets(_combined(days[codes], times), offsets)
+        if is_count.any():
+            counts = texts.filter(is_count)
+            self._unit = self._unit or epoch_unit(counts_ns(counts, "ns"))
+            times[is_count] = counts_ns(counts, self._unit) if self._unit else NO_TIME
+        return times, is_local & ~is_count
+
+    def _days(self, rows: Rows, role: str) -> Ints:
+        if "date" in rows:
+            return rows.days("date", required=True)
+        if self._day == NO_DAY:
+            cause = f"{shown(rows.cell(role, 0))} has no date, and the file's name gives none"
+            raise self._habits.error(int(rows.lines[0]), cause, "Give one with --date 2024-03-25.")
+        return np.full(len(rows), self._day)
+
+    def _in_utc(self, rows: Rows, role: str, local: Ints, times: Ints) -> Ints:
+        def fault(at: int, cause: str, remedy: str) -> Exception:
+            row = int(local[at])
+            return self._habits.error(int(rows.lines[row]), f"{shown(rows.cell(role, row))} {cause}", remedy)
+
+        says_utc = {"utc", "gmt"} & {*plain_name(rows.headings[role]).split("_")}
+        zone = "UTC" if says_utc else self._reading.timezone or self._own_zone
+        if zone is None:
+            raise fault(0, "has no time zone", "Name it with --timezone, such as America/New_York or UTC.")
+        if self._own_zone and zone_named(zone) != zone_named(self._own_zone):
+            cause = f"its times are read in {zone}, though its format has them in {self._own_zone}"
+            self._habits.warn_once(None, cause, "Leave out --timezone unless that is so.")
+        first, second = instants(times, zone_named(zone))
+        skipped = local[first > second].tolist()
+        remedy = "Check the time zone."
+        rows.refuse(skipped, lambda row: f"the clocks of {zone} skipped {shown(rows.cell(role, row))}", remedy)
+        if self._reading.repeated_hour is None and (first < second).any():
+            remedy = "Say which with --repeated-hour first or second; if the file has both, give its times offsets."
+            raise fault(
+                int((first < second).argmax()), f"is ambiguous: it came twice as the clocks of {zone} went back", remedy
+            )
+        return second if self._reading.repeated_hour == "second" else first
+
+
+def _scaled(counts: Ints, unit: str) -> Ints:
+    if unit == "ns":
+        return counts
+    fits = (counts >= 0) & (counts <= END_NS // UNIT_NS[unit])
+    return np.where(fits, counts * UNIT_NS[unit], np.where(counts == NO_TIME, NO_TIME, _OUT_OF_RANGE))
+
+
+def _combined(days: Ints, times: Ints | np.int64) -> Ints:
+    return np.where((days == NO_DAY) | (times == NO_TIME), NO_TIME, days * DAY_NS + times)
+
+
+def _with_offsets(times: Ints, offsets: Ints) -> tuple[Ints, Flags]:
+    is_local = offsets == NO_TIME
+    return np.where(is_local | (times == NO_TIME), times, times - offsets), is_local
