@@ -1,4 +1,4 @@
-"""Adds rows to a user's CSV file in the file's own dialect, leaving every other byte as it was."""
+"""Adds rows to a user's delimited file in the file's own dialect, leaving every other byte as it was."""
 
 import codecs
 import csv
@@ -8,26 +8,31 @@ import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 
+from streamer.book.table import Table
 from streamer.book.writing import Cell, as_text, replacing
 from streamer.model.errors import InputError
 
 Row = Mapping[str, Cell]
-_MARKED_ENCODINGS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
-_DELIMITERS = ",;\t|"
+_TEXT_SUFFIXES = (".csv", ".tsv")
+_MARKS = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
 def extended(
-    path: Path, rows: Sequence[Row], dropped: Collection[int], is_right: Callable[[Path], bool]
+    table: Table, rows: Sequence[Row], dropped: Collection[int], is_right: Callable[[Path], bool]
 ) -> bytes | None:
-    """The file with `rows` added and the lines `dropped` taken out, or `None` if no such file passes `is_right`.
+    """The table's file with `rows` added and the lines `dropped` taken out; `None` if none such passes `is_right`.
 
     The reader has the last word on what a file means, so each attempt is read back before it is trusted.
     """
+    path = Path(table.file)
+    if path.suffix.lower() not in _TEXT_SUFFIXES:
+        return None
     with tempfile.TemporaryDirectory() as folder, suppress(UnicodeError, csv.Error):
         trial = Path(folder, path.name)
-        for contents in _attempts(path.read_bytes(), rows, dropped) if path.suffix.lower() == ".csv" else ():
+        for contents in _attempts(path.read_bytes(), table, rows, dropped):
             trial.write_bytes(contents)
             with suppress(InputError):
                 if is_right(trial):
@@ -42,40 +47,38 @@ def overwrite(path: Path, contents: bytes) -> None:
         shutil.copymode(path, scratch)
 
 
-def _attempts(original: bytes, rows: Sequence[Row], dropped: Collection[int]) -> Iterator[bytes]:
+def _attempts(original: bytes, table: Table, rows: Sequence[Row], dropped: Collection[int]) -> Iterator[bytes]:
+    marked = (encoding for mark, encoding in _MARKS.items() if original.startswith(mark))
+    encoding, delimiter = next(marked, table.habits.encoding or "utf-8"), table.habits.delimiter
     # Surrogate escapes carry the bytes of a legacy code page through unchanged.
-    encoding = _MARKED_ENCODINGS.get(original[:2], "utf-8")
     lines = io.StringIO(original.decode(encoding, "surrogateescape"), newline="").readlines()
-    if not (found := _find_header(lines)):
+    start = table.header_line - 1
+    if not 0 <= start < len(lines):
         return
-    start, delimiter, header = found
-    ending = _split_ending(lines[start])[1] or "\n"
+    columns = {heading: column for column, heading in table.headings.items()}
+    headings = next(csv.reader([lines[start].lstrip("\ufeff")], delimiter=delimiter, skipinitialspace=True), [])
+    header = [columns.get(heading.strip(), "") for heading in headings]
     added = [name for name in rows[0] if name not in header and any(row[name] for row in rows)]
+    ending = _split_ending(lines[start])[1] or "\n"
     lines[start:] = _widened(lines[start:], delimiter, len(header), added)
     kept = "".join(line for number, line in enumerate(lines, 1) if number not in dropped)
     kept += "" if kept.endswith(("\n", "\r")) else ending
 
     uses_commas = delimiter != "," and re.search(r"\d,\d", kept)
-    for point in ",." if uses_commas else ".,":
-        text = io.StringIO()
-        writer = csv.writer(text, delimiter=delimiter, lineterminator=ending)
-        writer.writerows([_spelled(row.get(name), point) for name in (*header, *added)] for row in rows)
-        yield (kept + text.getvalue()).encode(encoding, "surrogateescape")
-
-
-def _find_header(lines: Sequence[str]) -> tuple[int, str, list[str]] | None:
-    for number, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            cells = next(csv.reader([line.lstrip("\ufeff")], delimiter=delimiter, skipinitialspace=True), [])
-            names = [cell.strip().lower() for cell in cells]
-            if "symbol" in names and len(names) > 1:
-                return number, delimiter, names
-    return None
+    for mark in ",." if uses_commas else ".,":
+        # Some files end each row, but not the header, with a delimiter.
+        for trailing in ([], [""]):
+            text = io.StringIO()
+            csv.writer(text, delimiter=delimiter, lineterminator=ending).writerows(
+                [_spelt(row.get(name), table.headings.get(name, ""), mark) for name in (*header, *added, *trailing)]
+                for row in rows
+            )
+            yield (kept + text.getvalue()).encode(encoding, "surrogateescape")
 
 
 def _widened(lines: Sequence[str], delimiter: str, width: int, added: Sequence[str]) -> list[str]:
     """These lines, the first being the header, with more columns."""
-    widened, reader = list(lines), csv.reader(lines, delimiter=delimiter)
+    widened, reader = list(lines), csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     for number, cells in enumerate(reader if added else ()):
         if len(cells) > 1:
             body, ending = _split_ending(lines[reader.line_num - 1])
@@ -89,5 +92,7 @@ def _split_ending(line: str) -> tuple[str, str]:
     return body, line[len(body) :]
 
 
-def _spelled(cell: Cell, point: str) -> Cell:
-    return repr(cell).replace(".", point) if isinstance(cell, float) else as_text(cell)
+def _spelt(cell: Cell, heading: str, decimal_mark: str) -> Cell:
+    if not isinstance(cell, float):
+        return as_text(cell)
+    return f"{Decimal(repr(cell)).scaleb(2 if '%' in heading else 0):f}".replace(".", decimal_mark)

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from streamer.book.faults import Faults
-from streamer.book.table import NO_DAY, Table, read_table
+from streamer.book.reading.habits import shown
+from streamer.book.table import NO_DAY, NO_SETTINGS, Table, read_table
 from streamer.model.errors import Fault, InputError
 from streamer.model.review_conditions import Kind
 from streamer.model.review_rules import ColumnLimits, ReviewRules
+from streamer.model.spelling import TableSettings
 from streamer.model.times import from_day_number
 from streamer.model.universe import Security, Universe, Value
 
@@ -19,11 +21,11 @@ LISTING_COLUMNS = ("exchange", "currency", "country")
 _FLAGS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 
 
-def read_universe(path: Path, rules: ReviewRules, faults: Faults) -> Universe:
+def read_universe(path: Path, rules: ReviewRules, faults: Faults, settings: TableSettings = NO_SETTINGS) -> Universe:
     """Raises `InputError`, listing every fault, if a cell that the rules use is empty or unreadable."""
     kinds = rules.universe_columns()
     listing = [column for column in LISTING_COLUMNS if column not in kinds]
-    table = read_table(path, tuple(kinds), listing, faults)
+    table = read_table(path, tuple(kinds), listing, faults, settings)
     if not 0 < len(table) <= MOST_SECURITIES:
         remedy = f"A universe has from 1 to {MOST_SECURITIES} rows."
         raise InputError(Fault(table.file, None, f"has {len(table)} securities", remedy))
@@ -58,5 +60,5 @@ def _cells(table: Table, column: str, kind: Kind, limits: ColumnLimits) -> Seque
     if kind == "text":
         return [text or None for text in texts]
     unreadable = [row for row, text in enumerate(texts) if text and text.lower() not in _FLAGS]
-    table.refuse(unreadable, lambda row: f"{column} {texts[row]!r} is neither yes nor no", "Write yes or no.")
+    table.refuse(unreadable, lambda row: f"{column} {shown(texts[row])} is neither yes nor no", "Write yes or no.")
     return [_FLAGS.get(text.lower()) for text in texts]

@@ -184,7 +184,7 @@ class Mark(BaseStep):
 class Growth(Section):
     latest: Column
     earlier: Column
-    years: Positive
+    years: Annotated[Positive, Field(ge=0.25)]
     weight: Positive
 
 

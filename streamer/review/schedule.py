@@ -50,19 +50,17 @@ class Timetable:
                     yield days
 
     def when_exchanges_trade(self, day: date, exchanges: Collection[str]) -> date:
-        """The first business day from `day` on that suits all of these exchanges, if the schedule waits for them."""
-        wanted, start = self.schedule.wait_for_exchanges, day
-        while wanted and day - start <= LONGEST_CLOSURE:
+        """The first business day from `day` on when all of these exchanges trade, in full if the schedule says so."""
+        needs_full_day, start = self.schedule.wait_for_exchanges == "full_day", day
+        while day - start <= LONGEST_CLOSURE:
             sessions = (self.calendars.session(exchange, day) for exchange in sorted(exchanges))
-            if all(session and not (wanted == "full_day" and session.early_close) for session in sessions):
-                break
+            if all(session and not (needs_full_day and session.early_close) for session in sessions):
+                return day
             day = self.calendars.next_day(self.calendar, day)
-        if day - start > LONGEST_CLOSURE:
-            raise CalendarError(
-                f"{', '.join(sorted(exchanges))} share no trading day within {LONGEST_CLOSURE.days} days of {start}. "
-                "Check the overrides in streamer.toml"
-            )
-        return day
+        raise CalendarError(
+            f"{', '.join(sorted(exchanges))} share no trading day within {LONGEST_CLOSURE.days} days of {start}. "
+            "Check the overrides in streamer.toml"
+        )
 
     def _days(self, month: int) -> ReviewDays:
         schedule = self.schedule

@@ -10,6 +10,7 @@ from streamer.review.candidates import Candidate, Candidates, Context, by_symbol
 from streamer.review.deriving import rounded_up
 
 Rates = list[float | None]
+LARGEST_GROWTH = 1e12
 
 
 def sector_growth(step: SectorGrowth, candidates: Candidates, context: Context) -> Candidates:
@@ -62,7 +63,7 @@ def _annual_rate(candidate: Candidate, growth: Growth) -> float | None:
     if growth.latest not in candidate.values or growth.earlier not in candidate.values:
         return None
     latest, earlier = candidate[growth.latest], candidate[growth.earlier]
-    if earlier <= 0 or latest < 0:
+    if earlier <= 0 or not 0 <= latest <= earlier * LARGEST_GROWTH:
         cause = f"has no growth rate from {growth.earlier} {figure(earlier)} to {growth.latest} {figure(latest)}"
         raise candidate.error(cause, "Mend it, or empty the cell and make the column optional in [review.columns].")
     return math.pow(latest / earlier, 1 / growth.years) - 1

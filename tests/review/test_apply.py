@@ -105,6 +105,19 @@ def test_a_different_outcome_replaces_the_first_only_when_asked(tmp_path):
     assert list(compositions(tmp_path).values()) == [{"A": 5, "B": 10}, {"A": 0.5, "B": 0.5}, {"A": 0.75, "C": 0.25}]
 
 
+def test_a_later_composition_is_not_taken_for_the_reviews_own(tmp_path):
+    apply(small_book(tmp_path, 'wait_for_exchanges = "open"'), date(2024, 4, 22), rebalance=date(2024, 4, 23))
+    apply(tmp_path, replace=True)
+    assert list(compositions(tmp_path))[1:] == [REBALANCE, date(2024, 4, 23)]
+
+
+def test_a_closure_declared_after_applying_moves_the_composition(tmp_path):
+    apply(small_book(tmp_path, 'wait_for_exchanges = "full_day"'))
+    (tmp_path / "streamer.toml").write_text('[[calendars.overrides]]\nexchange="XNYS"\ndate=2024-04-19\nclose="11:00"')
+    apply(tmp_path, replace=True)
+    assert list(compositions(tmp_path))[1:] == [date(2024, 4, 22)]
+
+
 def test_a_reweighting_keeps_the_members_of_the_book(tmp_path):
     proposal = proposed(small_book(tmp_path), date(2024, 10, 4))
     assert proposal.weights == pytest.approx({"A": 6 / 7, "B": 1 / 7})
@@ -133,6 +146,19 @@ def test_a_member_that_cannot_be_listed_leaves_the_book_as_it_was(tmp_path, list
     with pytest.raises(InputError, match=f"line 3: NEW is selected but is not in instruments.csv, and .*{message}"):
         apply(tmp_path)
     assert contents(tmp_path) == before
+
+
+def test_a_symbol_that_a_spreadsheet_has_stripped_of_zeros_is_refused(tmp_path):
+    instruments = "symbol,exchange,currency\nA,XNYS,USD\nB,XNYS,USD\n0700,XHKG,HKD\n"
+    with pytest.raises(InputError, match="line 3: 700 looks like the instrument 0700"):
+        proposed(small_book(tmp_path, instruments=instruments, universe="symbol,size\nA,60\n700,20\n"))
+
+
+def test_a_declared_spelling_serves_the_universe_and_the_added_rows(tmp_path):
+    small_book(tmp_path, universe="symbol\tsize\nA\t1.500\nC\t500\n")
+    (tmp_path / "streamer.toml").write_text('[tables]\nuniverse.decimal = ","\ncompositions.decimal = ","')
+    apply(tmp_path)
+    assert compositions(tmp_path)[REBALANCE] == {"A": 0.75, "C": 0.25}
 
 
 def test_a_member_with_no_close_on_the_day_draws_a_warning(tmp_path):
@@ -179,6 +205,11 @@ AS_SAVED = {
     "headings": saved("Index, Date, Symbol, Weight, Note").encode(),
     "title": b"Compositions\n\n" + saved().encode(),
     "percent": saved(row="test,2024-03-22,{},50%,").encode(),
+    "percent heading": saved("index,date,Ticker,Weight (%)", "test,2024-03-22,{},50").encode(),
+    "day first": saved(row="test,22/03/2024,{},0.5,").encode(),
+    "trailing commas": saved("index,date,symbol,weight", "test,2024-03-22,{},0.5,").encode(),
+    "Windows-1252": SEMICOLONS.encode("cp1252"),
+    "declared delimiter": b"sep=;\r\n" + SEMICOLONS.encode(),
     "semicolons": SEMICOLONS.encode(),
     "UTF-16 tabs": saved().replace(",", "\t").encode("utf-16"),
 }

@@ -15,7 +15,7 @@ from streamer.book.compositions import read_compositions
 from streamer.book.extending import Row, extended, overwrite
 from streamer.book.faults import Faults
 from streamer.book.market_tables import CURRENCY_REMEDY, read_instruments
-from streamer.book.table import find_table, read_table
+from streamer.book.table import Table, find_table, read_table
 from streamer.book.universe import LISTING_COLUMNS
 from streamer.book.writing import save_csv
 from streamer.eod.market import Market
@@ -162,9 +162,10 @@ def _with_listings(book: Book, listings: Sequence[Row]) -> tuple[Instruments, by
 
     def is_right(trial: Path) -> bool:
         faults = Faults()
-        return _columns(read_instruments(trial, faults)) == _columns(new) and not faults.errors
+        return _columns(read_instruments(trial, faults, book.settings.tables)) == _columns(new) and not faults.errors
 
-    if (contents := extended(path, listings, (), is_right)) is None:
+    table = read_table(path, ("symbol",), LISTING_COLUMNS, Faults(), book.settings.tables)
+    if (contents := extended(table, listings, (), is_right)) is None:
         raise _cannot_extend(path, f"{', '.join(symbols)} to it yourself")
     return new, contents
 
@@ -177,6 +178,7 @@ def _with_composition(
     book: Book, instruments: Instruments, proposal: Proposal, rows: Sequence[Row], wanted: Holdings, pro_forma: Path
 ) -> bytes:
     path, index_id, old = _table_path(book, "compositions"), proposal.index.id, proposal.applied
+    spelling = book.settings.tables
     expected = {
         (name, each.date): _holdings(each, instruments)
         for name, compositions in book.compositions.items()
@@ -186,19 +188,19 @@ def _with_composition(
 
     def is_right(trial: Path) -> bool:
         faults = Faults()
-        read = read_compositions(trial, book.indices, book.indices.keys(), instruments, faults)
+        read = read_compositions(trial, book.indices, book.indices.keys(), instruments, faults, spelling)
         found = {(name, each.date): _holdings(each, instruments) for name in read for each in read[name]}
         if blocking(faults, book) or found.keys() != expected.keys():
             return False
         return all(_same(found[key], expected[key]) for key in expected)
 
-    if (contents := extended(path, rows, _lines_of(path, index_id, old.date) if old else (), is_right)) is None:
+    table = read_table(path, ("index", "date", "symbol"), ("shares", "weight", "fixing"), Faults(), spelling)
+    if (contents := extended(table, rows, _lines_of(table, index_id, old.date) if old else (), is_right)) is None:
         raise _cannot_extend(path, f"the first five columns of {pro_forma} to it yourself")
     return contents
 
 
-def _lines_of(path: Path, index_id: str, day: date) -> set[int]:
-    table = read_table(path, ("index", "date", "symbol"), ("shares", "weight", "fixing"), Faults())
+def _lines_of(table: Table, index_id: str, day: date) -> set[int]:
     names, codes = table.distinct("index")
     return set(table.lines[(codes == names.index(index_id)) & (table.days("date") == day_number(day))].tolist())
 

@@ -12,7 +12,7 @@ from streamer.model.errors import CalculationError, CalendarError, Fault, InputE
 from streamer.review.membership import composition_before, members_on
 from streamer.review.schedule import ReviewDays, Timetable
 
-# A composition this soon after a rebalance day that waits for exchanges is taken to be that review's.
+# How far from its scheduled day a rebalance that waited for exchanges is looked for.
 LONGEST_WAIT = timedelta(days=14)
 _DAYS_NAMED = 3
 
@@ -30,33 +30,40 @@ def timetable_of(book: Book, index: IndexDefinition) -> Timetable:
 
 def rebalances(book: Book, index: IndexDefinition, first: date, last: date) -> list[ReviewDays]:
     """The reviews that take effect from `first` to `last`, moved for the members that the book knows of."""
-    timetable = timetable_of(book, index)
-    scheduled = timetable.reviews("rebalance", first - LONGEST_WAIT, last)
     moved = []
-    for days in scheduled:
-        # Before its first composition, an index is taken to have had those members.
-        applied = applied_composition(book, index, days.rebalance)
+    for days in timetable_of(book, index).reviews("rebalance", first - LONGEST_WAIT, last):
         if days.rebalance < index.base_date:
-            applied = next(iter(book.compositions.get(index.id, ())), None)
-        joining = {book.instruments.exchanges[member] for member in applied.members} if applied else set()
-        moved.append(moved_for_members(book, index, days, joining))
+            # Before its first composition, an index is taken to have had those members.
+            joining = next(iter(book.compositions.get(index.id, ())), None)
+        else:
+            joining = applied_composition(book, index, days)
+        moved.append(moved_for_members(book, index, days, _exchanges(book, joining)))
     return [days for days in moved if first <= days.rebalance <= last]
 
 
 def moved_for_members(book: Book, index: IndexDefinition, days: ReviewDays, joining: Collection[str]) -> ReviewDays:
     """Wait, if the schedule says so, for the exchanges of the existing members and for those `joining`."""
+    timetable = timetable_of(book, index)
+    if not timetable.schedule.wait_for_exchanges:
+        return days
     exchanges, instruments = set(joining), book.instruments
     if held := composition_before(book, index, days.rebalance):
         members = members_on(book, index, held, days.rebalance)
         exchanges |= {instruments.exchanges[instruments.position[symbol]] for symbol in members}
-    return replace(days, rebalance=timetable_of(book, index).when_exchanges_trade(days.rebalance, exchanges))
+    return replace(days, rebalance=timetable.when_exchanges_trade(days.rebalance, exchanges))
 
 
-def applied_composition(book: Book, index: IndexDefinition, scheduled: date) -> Composition | None:
-    """The composition that the book has for the rebalance scheduled on that day, wherever it was moved to."""
-    waits = index.review and index.review.schedule and index.review.schedule.wait_for_exchanges
-    last = scheduled + LONGEST_WAIT if waits else scheduled
-    return next((each for each in book.compositions.get(index.id, ()) if scheduled <= each.date <= last), None)
+def applied_composition(book: Book, index: IndexDefinition, days: ReviewDays) -> Composition | None:
+    """The book's composition for a review: on its scheduled day, or as much later as its members made it wait."""
+    first = next((each for each in book.compositions.get(index.id, ()) if each.date >= days.rebalance), None)
+    if first and first.date <= days.rebalance + LONGEST_WAIT:
+        moved = moved_for_members(book, index, days, _exchanges(book, first))
+        return first if first.date <= moved.rebalance else None
+    return None
+
+
+def _exchanges(book: Book, composition: Composition | None) -> set[str]:
+    return {book.instruments.exchanges[member] for member in composition.members.tolist()} if composition else set()
 
 
 def missing_compositions(book: Book, through: date) -> list[Fault]:

@@ -112,7 +112,8 @@ def propose(book: Book, index: IndexDefinition, day: date, path: Path, rebalance
     scheduled = _scheduled(book, index, day)
     days = _chosen_days(book, index, day, scheduled, rebalance)
     faults = Faults()
-    universe = read_universe(path, index.review, faults)
+    universe = read_universe(path, index.review, faults, book.settings.tables)
+    _require_whole_symbols(universe, book)
     start = min(days.rebalance, (scheduled or days).rebalance)
     held = composition_before(book, index, start)
     members = members_on(book, index, held, day) if held else set()
@@ -132,9 +133,9 @@ def propose(book: Book, index: IndexDefinition, day: date, path: Path, rebalance
         days = moved
 
     on_the_day = [each for each in book.compositions.get(index.id, ()) if each.date == days.rebalance]
-    applied = next(iter(on_the_day), applied_composition(book, index, scheduled.rebalance) if scheduled else None)
+    applied = next(iter(on_the_day), applied_composition(book, index, scheduled) if scheduled else None)
     skipped = missing_composition(book, index, start - ONE_DAY)
-    warnings = (*map(str, faults.warnings), *([str(skipped)] if skipped else []), *outcome.warnings)
+    warnings = (*map(str, (*book.warnings, *faults.warnings)), *([str(skipped)] if skipped else []), *outcome.warnings)
     previous = _weights_on(book, index, held, day) if held else None
     return Proposal(index, days, universe, outcome.verdicts, frozenset(members), previous, renamed, applied, warnings)
 
@@ -142,13 +143,9 @@ def propose(book: Book, index: IndexDefinition, day: date, path: Path, rebalance
 def _scheduled(book: Book, index: IndexDefinition, day: date) -> ReviewDays | None:
     if not (index.review and index.review.schedule):
         return None
-    days = next(timetable_of(book, index).reviews("selection", day, day), None)
-    # On its base date, an index with no composition yet is being launched.
-    return None if day == index.base_date and _is_launch(book, index, days) else days
-
-
-def _is_launch(book: Book, index: IndexDefinition, days: ReviewDays | None) -> bool:
-    return days is None or index.id not in book.compositions
+    if day == index.base_date and index.id not in book.compositions:
+        return None  # a launch, even if the schedule also selects on this day
+    return next(timetable_of(book, index).reviews("selection", day, day), None)
 
 
 def _chosen_days(
@@ -177,6 +174,18 @@ def _not_a_selection_day(book: Book, index: IndexDefinition, day: date) -> Input
         nearest = [each for each in nearby if each < day][-1:] + [each for each in nearby if each > day][:1]
         remedy = f"The nearest are {' and '.join(map(str, nearest))}. {remedy}"
     return InputError(Fault(str(definition_file(book, index)), None, f"{day} is not a selection day", remedy))
+
+
+def _require_whole_symbols(universe: Universe, book: Book) -> None:
+    """A spreadsheet saves 0700 as 700, which would pass for a new security and push the member out."""
+    padded = {symbol.lstrip("0"): symbol for symbol in book.instruments.symbols if symbol.isdecimal()}
+    faults = Faults()
+    for security in universe.securities:
+        if security.symbol in padded and security.symbol not in book.instruments.position:
+            cause = f"{security.symbol} looks like the instrument {padded[security.symbol]} without its leading zeros"
+            remedy = "Save the column as text; or, if it is another security, add it to instruments.csv."
+            faults.add(Fault(universe.file, security.line, cause, remedy))
+    faults.raise_if_any()
 
 
 def _exchange(book: Book, security: Security) -> str:
