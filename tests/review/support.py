@@ -8,9 +8,12 @@ from datetime import date
 from functools import cache
 from pathlib import Path
 
+from typer.testing import CliRunner
+
 from streamer.book.faults import Faults
 from streamer.book.toml_files import read_definitions
 from streamer.book.universe import read_universe
+from streamer.cli import build_app
 from streamer.model.review_rules import ReviewRules
 from streamer.review.run import run_review
 from tests.support.books import DEFINITION, write_book
@@ -27,6 +30,13 @@ def shipped(index_id):
 
 def copy_of_config(folder):
     return Path(shutil.copytree(CONFIG, folder / "book", ignore=shutil.ignore_patterns("state", "__pycache__")))
+
+
+def command(*arguments):
+    """A command that must succeed. It runs in this process, where the exchanges' calendars are already built."""
+    done = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done
 
 
 def rules_from(text):

@@ -116,6 +116,7 @@ def test_a_closure_declared_after_applying_moves_the_composition(tmp_path):
     (tmp_path / "streamer.toml").write_text('[[calendars.overrides]]\nexchange="XNYS"\ndate=2024-04-19\nclose="11:00"')
     apply(tmp_path, replace=True)
     assert list(compositions(tmp_path))[1:] == [date(2024, 4, 22)]
+    assert os.listdir(tmp_path / "state/pro-forma") == ["test_2024-04-22.csv"]
 
 
 def test_a_reweighting_keeps_the_members_of_the_book(tmp_path):

@@ -2,10 +2,11 @@
 
 import re
 import shlex
+from contextlib import chdir
 
 import pytest
 
-from tests.review.support import CONFIG, copy_of_config, small_book
+from tests.review.support import CONFIG, command, copy_of_config, small_book
 from tests.support.commands import streamer, table
 
 DOCS = CONFIG.parent / "docs"
@@ -37,8 +38,8 @@ def test_bad_input_exits_2_and_prints_no_members(tmp_path):
 def test_check_and_eod_warn_of_a_rebalance_with_no_composition(tmp_path):
     small_book(tmp_path)
     warning = "test has no composition for its scheduled rebalance"
-    assert warning in streamer("check", "-c", tmp_path).stderr
-    assert warning in streamer("eod", "--through", "2024-04-19", "--force", "--no-publish", "-c", tmp_path).stderr
+    assert warning in command("check", "-c", tmp_path).stderr
+    assert warning in command("eod", "--through", "2024-04-19", "--force", "--no-publish", "-c", tmp_path).stderr
 
 
 def follow(page, folder):
@@ -47,7 +48,8 @@ def follow(page, folder):
     book = copy_of_config(folder)
     if named := re.search(r"Save this as `book/(.*?)`.*?```toml\n(.*?)```", text, re.DOTALL):
         (book / named[1]).write_text(named[2], encoding="utf-8")
-    return [streamer(*shlex.split(line)[1:], cwd=folder) for line in re.findall("^streamer .*", text, re.MULTILINE)]
+    with chdir(folder):
+        return [command(*shlex.split(line)[1:]) for line in re.findall("^streamer .*", text, re.MULTILINE)]
 
 
 def test_the_tutorial(tmp_path):

@@ -92,6 +92,8 @@ def apply_proposal(book: Book, proposal: Proposal, *, replace: bool = False) -> 
         if listed:
             overwrite(_table_path(book, "instruments"), listed)
         overwrite(path, composed)
+        if old and old.date != days.rebalance:
+            _pro_forma_path(book, index.id, old.date).unlink(missing_ok=True)
     warnings = _unpriced(book, list(weights), fixing or days.rebalance)
     return Applied(pro_forma, not present, [str(row["symbol"]) for row in listings], warnings)
 
@@ -138,8 +140,12 @@ def _new_listings(book: Book, proposal: Proposal) -> list[Row]:
     return sorted(listings, key=lambda row: str(row["symbol"]))
 
 
+def _pro_forma_path(book: Book, index_id: str, day: date) -> Path:
+    return book.folder / "state" / "pro-forma" / f"{index_id}_{day}.csv"
+
+
 def _write_pro_forma(book: Book, proposal: Proposal, rows: Sequence[Row]) -> Path:
-    path = book.folder / "state" / "pro-forma" / f"{proposal.index.id}_{proposal.days.rebalance}.csv"
+    path = _pro_forma_path(book, proposal.index.id, proposal.days.rebalance)
     header, report = proposal.report(everything=False)
     save_csv(
         path, [*rows[0], *header[2:]], ([*row.values(), *more[2:]] for row, more in zip(rows, report, strict=True))
@@ -183,7 +189,7 @@ def _with_composition(
         (name, each.date): _holdings(each, instruments)
         for name, compositions in book.compositions.items()
         for each in compositions
-        if each is not old
+        if not (old and (name, each.date) == (index_id, old.date))
     } | {(index_id, proposal.days.rebalance): wanted}
 
     def is_right(trial: Path) -> bool:
