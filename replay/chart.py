@@ -43,7 +43,9 @@ class Chart:
         for points in lines.values():
             levels = np.array([level for _, level in points])
             places = times.searchsorted([ts_ns for ts_ns, _ in points])
-            axes.plot(places, (levels / levels[0] - 1) * 100 if as_changes else levels, linewidth=1)
+            axes.plot(
+                places, (levels / levels[0] - 1) * 100 if as_changes else levels, linewidth=1, drawstyle="steps-post"
+            )
         if lines:
             places = np.unique(np.linspace(0, len(times) - 1, _MOST_LABELS).astype(int))
             axes.set_xticks(places, [f"{to_datetime(ts_ns):%H:%M:%S\n%Y-%m-%d}" for ts_ns in times[places].tolist()])

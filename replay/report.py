@@ -10,6 +10,7 @@ from rich.progress import Progress
 
 from replay.files.options import Account
 from replay.files.tape import DAMAGED, Tape
+from streamer.book.lookalikes import Lookalikes
 from streamer.model.book import Book
 from streamer.model.errors import StreamerError
 from streamer.model.times import format_instant
@@ -72,6 +73,13 @@ def mismatch(tape: Tape, book: Book) -> str | None:
         f"nothing in the files matches the book {book.folder}: they have {_listed(symbols)}, and it has "
         f"{_listed(book.instruments.symbols)}. Name another book with -c, or translate symbols with --symbol-map."
     )
+
+
+def lookalikes(tape: Tape, book: Book) -> list[str]:
+    likeness = Lookalikes(book.instruments)
+    strays = [symbol for symbol in tape.symbols() if symbol not in book.instruments.position and likeness.of(symbol)]
+    remedy = "Its events are left out; if it is the same, translate it with --symbol-map."
+    return [f"{likeness.complaint(symbol)}. {remedy}" for symbol in strays[:MOST_NAMED]]
 
 
 def nothing_used(tape: Tape, book: Book) -> StreamerError:

@@ -15,7 +15,7 @@ from replay.files.options import Account, Reading
 from replay.files.tape import Tape, read_tape
 from replay.output import LEVEL_COLUMNS, TICK_COLUMNS, TickWriter, Write, table_writer, write_levels
 from replay.pacing import paced
-from replay.report import mismatch, nothing_used, progress_bar, refuse_if_empty, summary
+from replay.report import lookalikes, mismatch, nothing_used, progress_bar, refuse_if_empty, summary
 from replay.span import FIXINGS_OUTSIDE, events_to_replay, refuse_gaps, since, with_earlier_fixings
 from streamer.cli.output import say, warn
 from streamer.model.book import Book
@@ -125,6 +125,7 @@ def _check(run: Run, tape: Tape, book: Book) -> None:
     refuse_if_empty(tape)
     if why := mismatch(tape, book):
         raise StreamerError(why)
+    warn(lookalikes(tape, book))
     refuse_gaps(tape, run.longest_gap_days)
 
 

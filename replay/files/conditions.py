@@ -25,9 +25,10 @@ _HEX = re.compile(r"(0[xX])?[0-9a-fA-F]{1,16}")
 
 def _codes(text: str, encoding: str) -> Collection[str] | None:
     if encoding == "letters":
-        return set(text.casefold())
+        return set(text.casefold()) if text.isascii() else None
     if encoding == "list":
         return {code_of(code) for code in re.findall(r"[^\s,;|\[\]{}'\"]+", text)}
+    text = text.removesuffix(".0")
     if text and not _HEX.fullmatch(text):
         return None
     mask = int(text or "0", 16)
@@ -38,7 +39,9 @@ def _condition_test(rows: Rows, encoding: str) -> Callable[[Collection[str]], Fl
     values, which = rows.encoded("conditions")
     sets = [_codes(text, encoding) for text in values.to_pylist()]
     unread = np.array([codes is None for codes in sets], np.bool_)[which]
-    rows.refuse(unread, lambda row: f"{shown(rows.cell('conditions', row))} is not a hexadecimal mask", "Mend the row.")
+    rows.refuse(
+        unread, lambda row: f"{shown(rows.cell('conditions', row))} is not a set of sale conditions", "Mend the row."
+    )
 
     def has_any(wanted: Collection[str]) -> Flags:
         return np.array([any(code_of(code) in (codes or ()) for code in wanted) for codes in sets], np.bool_)[which]

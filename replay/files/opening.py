@@ -34,6 +34,7 @@ class TickFile:
         self.habits = Habits(
             source.name, (reading.format or reading.spelling).model_copy(update=given), advice, account.faults
         )
+        self.habits.is_guarded = True
         self._known = {
             key_of(heading)
             for each in filter(None, (reading.format, *built_in().values()))
@@ -154,9 +155,10 @@ class TickFile:
         word = re.escape(self.format.trailer.encode())
         trailer = re.compile(rb'"?%s"?(%s[^\n]*)?' % (word, re.escape(layout.delimiter.encode())))
         for passage in text:
-            end = len(passage.data.rstrip())
+            end = len(passage.data.rstrip(b' \t\n"' + layout.delimiter.encode()))
             if found := trailer.fullmatch(passage.data, passage.data.rfind(b"\n", 0, end) + 1, end):
                 self._declared_rows = int([_NO_COUNT, *re.findall(rb"\d{1,18}", found[0])][-1])
-                yield Passage(passage.data[: found.start()] + passage.data[end:], passage.first_line, passage.count)
+                rest = passage.data[passage.data.index(b"\n", end) :]
+                yield Passage(passage.data[: found.start()] + rest, passage.first_line, passage.count)
             else:
                 yield passage

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -59,8 +60,9 @@ class Rows(Table):
 
 def code_of(text: str) -> str:
     """What is compared of a code. A spreadsheet turns 00 into 0, and pandas 1 into 1.0."""
-    digits = text.removesuffix(".0")
-    return (digits.lstrip("0") or "0") if digits.isdecimal() else text.casefold()
+    code = normalize("NFKC", text).casefold()
+    digits = code.removesuffix(".0")
+    return (digits.lstrip("0") or "0") if digits.isdecimal() else code.removesuffix(".")
 
 
 class Rejects:

@@ -7,6 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from streamer.book.faults import Faults
+from streamer.book.lookalikes import LOOKALIKE_REMEDY, Lookalikes
 from streamer.book.market_tables import CURRENCY_REMEDY
 from streamer.book.reading.numbers import ABSENT
 from streamer.book.table import NO_DAY, NO_SETTINGS, read_book_table
@@ -33,9 +34,12 @@ def read_actions(
     others = table.text("other").to_pylist()
     numbers = {column: table.numbers(column, percent=False).tolist() for column in _NUMBERS}
 
-    actions = []
+    actions, likeness = [], Lookalikes(instruments)
     for row, day in enumerate(days):
         if day == NO_DAY:
+            continue
+        if symbols[row] not in instruments.position and likeness.of(symbols[row]):
+            faults.add(table.fault(row, likeness.complaint(symbols[row]), LOOKALIKE_REMEDY))
             continue
         if symbols[row] not in instruments.position:
             cause = f"{symbols[row]!r} is not an instrument, so its action is not used"

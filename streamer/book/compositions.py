@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from streamer.book.faults import Faults
+from streamer.book.lookalikes import Lookalikes
 from streamer.book.market_tables import groups, instrument_column, repeats
-from streamer.book.reading.habits import shown
 from streamer.book.reading.numbers import ABSENT
 from streamer.book.table import NO_DAY, NO_SETTINGS, Table, read_book_table
 from streamer.model.arrays import Floats, Ints, Positions
@@ -38,10 +38,9 @@ def read_compositions(
     names, codes = table.distinct("index", required=True)
     days, fixings = table.days("date", required=True), table.days("fixing")
     members = instrument_column(table, instruments)
+    likeness = Lookalikes(instruments)
     table.refuse(
-        members < 0,
-        lambda row: f"{shown(table.cell('symbol', row))} is not an instrument",
-        "Add it to instruments.csv.",
+        members < 0, lambda row: likeness.complaint(table.cell("symbol", row)), "Mend it, or add it to instruments.csv."
     )
     shares, weights = _amounts(table)
 

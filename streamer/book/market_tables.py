@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from streamer.book.faults import Faults
+from streamer.book.lookalikes import LOOKALIKE_REMEDY, Lookalikes
 from streamer.book.reading.habits import shown
 from streamer.book.table import NO_DAY, NO_SETTINGS, Table, read_book_table
 from streamer.model.arrays import Floats, Ints, Positions
@@ -83,10 +84,24 @@ def read_closes(
         symbol = shown(table.cell("symbol", int(unknown[0])))
         cause = f"{symbol} is not an instrument; {len(unknown)} such rows are not used"
         faults.add(table.fault(int(unknown[0]), cause, "Add it to instruments.csv if it matters."), warning=True)
+        _refuse_lookalikes(table, instruments, unknown, days, members)
     rows = np.flatnonzero((members >= 0) & (days != NO_DAY) & ~np.isnan(closes))
     _refuse_conflicts(table, rows, days[rows] * len(instruments) + members[rows], closes, "close")
     by_day = (rows[group] for group in groups(days[rows]))
     return {from_day_number(int(days[day[0]])): DayPrices(members[day], closes[day]) for day in by_day}
+
+
+def _refuse_lookalikes(
+    table: Table, instruments: Instruments, unknown: Positions, days: Ints, members: Positions
+) -> None:
+    """An instrument that has no close of its own on the day would be valued without this one."""
+    symbols, codes = table.distinct("symbol")
+    likeness = Lookalikes(instruments)
+    meant = np.array([instruments.position.get(likeness.of(symbol), -1) for symbol in symbols], np.intp)[codes]
+    if len(rows := unknown[meant[unknown] >= 0]):
+        closed = (days * len(instruments) + members)[members >= 0]
+        rows = rows[~np.isin(days[rows] * len(instruments) + meant[rows], closed)]
+        table.refuse(rows.tolist(), lambda row: likeness.complaint(symbols[codes[row]]), LOOKALIKE_REMEDY)
 
 
 def read_fixings(path: Path, faults: Faults, settings: TableSettings = NO_SETTINGS) -> dict[date, dict[str, float]]:

@@ -138,6 +138,8 @@ def read_definitions(folder: Path, faults: Faults) -> tuple[dict[str, IndexDefin
 def read_settings(folder: Path) -> Settings:
     """`streamer.toml` if there is one, with the environment's overrides."""
     path = folder / "streamer.toml"
+    if not path.exists():
+        path = next((each for each in folder.glob("*") if each.name.lower() == path.name), path)
     data, text = read_toml(path) if path.exists() else ({}, "")
     sources = {}
     for variable, keys in _ENVIRONMENT.items():

@@ -28,7 +28,7 @@ Score = Callable[[Sequence[str]], float]
 
 @dataclass(frozen=True)
 class Layout:
-    """`line` is the header's, or 0 if there is none. `width` is the number of cells in a row."""
+    """`line` is the header's, or the last above the rows. `width` is the number of cells in a row."""
 
     headings: Sequence[str]
     line: int
@@ -84,7 +84,8 @@ def find_layout(start: Passage, score: Score) -> Layout:
 def headerless_layout(start: Passage, headings: Sequence[str]) -> Layout:
     lines = start.head(HEADER_WITHIN_LINES)
     delimiter = max(DELIMITERS[::-1], key=lambda mark: sum(line.count(mark) >= len(headings) - 1 for line in lines))
-    return Layout(headings, 0, delimiter, _width(headings, lines, delimiter))
+    skipped = int(bool(_DECLARED_DELIMITER.fullmatch(lines[0])))
+    return Layout(headings, skipped, delimiter, _width(headings, lines[skipped:], delimiter))
 
 
 def _width(headings: Sequence[str], lines: Iterable[str], delimiter: str) -> int:

@@ -19,6 +19,7 @@ class Habits:
         self.date_order: str | None = stated.date_order
         self.delimiter = ","
         self.encoding_is_guessed = False
+        self.is_guarded = False  # its numbers are prices that the price guard will see
         self._warned: set[str] = set()
 
     def error(self, line: int | None, cause: str, remedy: str) -> InputError:

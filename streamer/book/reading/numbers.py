@@ -11,6 +11,7 @@ from streamer.model.arrays import Flags, Floats
 
 # What R, pandas and people write for no value. A spreadsheet's #N/A is a failed look-up, and is not among them.
 ABSENT = ("", "-", "na", "n/a", "nan", "null", "none")
+_MANY_PRICES = 20
 _SPACERS = " '\u2019"
 
 
@@ -43,7 +44,7 @@ def plain_numbers(cells: pa.Array, habits: Habits) -> Floats | None:
     if pa.types.is_integer(cells.type) or pa.types.is_float64(cells.type):
         numbers = np.asarray(cells.cast(pa.float64(), safe=False), np.float64)
         return None if np.isinf(numbers).any() else numbers
-    point_is_decimal = habits.decimal == "." or (habits.decimal is None and habits.delimiter in ",|")
+    point_is_decimal = habits.decimal == "." or (habits.decimal is None and habits.delimiter == ",")
     if (
         not point_is_decimal
         or not pa.types.is_string(cells.type)
@@ -71,7 +72,9 @@ def spelt_numbers(
     doubtful = np.flatnonzero(fits["."] & fits[","] & matches(texts, "[.,]"))
     if habits.decimal is None and len(doubtful):
         first = int(doubtful[0])
-        habits.decimal = _neighbours_mark(neighbours) or _usual_mark(texts[first].as_py(), habits, line_of(first))
+        habits.decimal = _neighbours_mark(neighbours) or _usual_mark(
+            texts[first].as_py(), len(doubtful), habits, line_of(first)
+        )
     mark = habits.decimal or "."
     bare = pc.replace_substring_regex(texts, f"[{_SPACERS}{',' if mark == '.' else '.'}]", "")
     bare = pc.replace_substring(pc.replace_substring(bare, ",", "."), "%", "e-2")
@@ -96,17 +99,19 @@ def _neighbours_mark(columns: Iterable[pa.Array]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _usual_mark(text: str, habits: Habits, line: int) -> str:
-    """Commas between cells go with a decimal point, and semicolons with a decimal comma. Tabs go with either."""
+def _usual_mark(text: str, count: int, habits: Habits, line: int) -> str:
+    """Commas between cells go with a decimal point, and semicolons with a decimal comma. Others go with either."""
     settle = f"{habits.advice('decimal', '.')} or {habits.advice('decimal', ',')}"
-    if habits.delimiter in ",|":
+    is_usual = habits.delimiter == ","
+    # Hundreds of yen rates all have three decimals. Were they thousands after all, the guard would hold every one.
+    if is_usual or (habits.is_guarded and "." in text and count >= _MANY_PRICES):
         mark = "."
     elif habits.delimiter == ";" and "," in text:
         mark = ","
     else:
         cause = f"{shown(text)} is ambiguous: its separator may mark decimals or thousands"
         raise habits.error(line, cause, f"Name the decimal mark with {settle}.")
-    if "," in text:
-        cause = f"the comma in {shown(text)} is taken to mark {'decimals' if mark == ',' else 'thousands'}"
+    if "," in text or not is_usual:
+        cause = f"the separator in {shown(text)} is taken to mark {'decimals' if mark in text else 'thousands'}"
         habits.warn_once(line, cause, f"To be sure, name the decimal mark with {settle}.")
     return mark
