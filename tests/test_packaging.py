@@ -68,10 +68,11 @@ def test_the_replay_commands_come_through_the_entry_point(installed, tmp_path):
     assert "replay" in run(installed / "streamer", "replay", "--help", cwd=tmp_path)
 
 
-def test_a_starter_book_gives_levels_outside_the_checkout(installed, tmp_path):
-    run(installed / "streamer", "init", "book", cwd=tmp_path)
-    printed = run(installed / "streamer", "replay", "-c", "book", "book/ticks/example.csv", cwd=tmp_path)
-    assert len({row["level"] for row in csv.DictReader(printed.splitlines())}) > 1
+def test_the_demo_calculates_the_shipped_book_outside_the_checkout(installed, tmp_path, pytestconfig):
+    printed = run(installed / "streamer", "demo", "--duration", "3", cwd=tmp_path)
+    definitions = (pytestconfig.rootpath / "config" / "indices").glob("*.toml")
+    shipped = {ticker for path in definitions for ticker in tomllib.loads(path.read_text())["tickers"].values()}
+    assert shipped & {row["ticker"] for row in csv.DictReader(printed.splitlines())}
 
 
 def test_help_imports_neither_pandas_nor_scipy():
