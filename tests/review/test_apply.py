@@ -49,6 +49,12 @@ def test_turnover_starts_from_the_weights_that_prices_have_drifted_to(tmp_path):
     assert proposal.turnover == pytest.approx(0.25)
 
 
+def test_old_prices_and_an_old_universe_draw_warnings(tmp_path):
+    gone, old_prices = proposed(small_book(tmp_path, actions=f"{ACTIONS}2024-04-01,C,delisting,,,,\n")).warnings
+    assert "C is added, though by actions.csv it leaves the market by the delisting of C on 2024-04-01" in gone
+    assert "no prices for 2024-04-05" in old_prices
+
+
 def test_a_review_needs_no_closes(tmp_path):
     proposal = proposed(small_book(tmp_path, closes=None))
     assert (proposal.weights, proposal.deletions, proposal.turnover) == ({"A": 0.75, "C": 0.25}, ["B"], None)

@@ -134,10 +134,25 @@ def propose(book: Book, index: IndexDefinition, day: date, path: Path, rebalance
 
     on_the_day = [each for each in book.compositions.get(index.id, ()) if each.date == days.rebalance]
     applied = next(iter(on_the_day), applied_composition(book, index, scheduled) if scheduled else None)
-    skipped = missing_composition(book, index, start - ONE_DAY)
-    warnings = (*map(str, (*book.warnings, *faults.warnings)), *([str(skipped)] if skipped else []), *outcome.warnings)
     previous = _weights_on(book, index, held, day) if held else None
-    return Proposal(index, days, universe, outcome.verdicts, frozenset(members), previous, renamed, applied, warnings)
+    skipped = missing_composition(book, index, start - ONE_DAY)
+    warnings = [*map(str, (*book.warnings, *faults.warnings, *([skipped] if skipped else []))), *outcome.warnings]
+    warnings += _already_gone(book, outcome.weights.keys() - members, day)
+    if previous and day not in book.closes:
+        warnings.append(f"closes.csv has no prices for {day}, so turnover and previous weights rest on older ones")
+    return Proposal(
+        index, days, universe, outcome.verdicts, frozenset(members), previous, renamed, applied, tuple(warnings)
+    )
+
+
+def _already_gone(book: Book, additions: set[str], day: date) -> list[str]:
+    """Not an error, since a symbol can pass to another security."""
+    leaving, renamed = fates(book, additions, day - _NEARBY, day)
+    causes = leaving | {symbol: f"is renamed {new}" for symbol, new in renamed.items()}
+    return [
+        f"{symbol} is added, though by actions.csv it {cause}. Check that the universe is as of {day}."
+        for symbol, cause in sorted(causes.items())
+    ]
 
 
 def _scheduled(book: Book, index: IndexDefinition, day: date) -> ReviewDays | None:
