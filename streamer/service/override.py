@@ -1,0 +1,148 @@
+"""An operator's word on a price, a symbol or an index, sent to the service as one more event."""
+
+import asyncio
+import math
+import time
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from difflib import get_close_matches
+from enum import Enum, auto
+
+from streamer.engine.compile import compile_universe
+from streamer.eod.market import Market
+from streamer.feed.kafka_tail import Tail, tail
+from streamer.feed.tick_messages import encode_event
+from streamer.feed.tick_sender import open_sender
+from streamer.model.book import Book
+from streamer.model.errors import CalculationError, StreamerError
+from streamer.model.ticks import HIGHEST_PRICE, KINDS, LOWEST_PRICE, Kind, TickBatch
+from streamer.model.times import SECOND_NS, format_instant, utc_day
+from streamer.service.close.operator import _login
+from streamer.service.vendor.heartbeat import EVERY_S
+from streamer.service.vendor.pulse import Pulse, last_pulse
+
+_LISTEN_S, _CONFIRM_S, _POLL_S = 4 * EVERY_S, 15, 0.1
+# The service may read the event a little after its time, and commit the guard's notice a little after that.
+_NOTICE_WITHIN_NS = 3 * SECOND_NS
+
+
+class OverrideError(StreamerError):
+    """An override was not sent, or changed nothing."""
+
+
+@dataclass(frozen=True)
+class Override:
+    name: str
+    kind: Kind
+    price: float = math.nan
+
+
+class Outcome(Enum):
+    APPLIED = auto()
+    NO_EFFECT = auto()
+    AWAITS_EVENTS = auto()
+    AWAITS_SERVICE = auto()
+
+
+@dataclass(frozen=True)
+class Receipt:
+    event: bytes
+    outcome: Outcome
+    price: float | None = None  # the one that the service took
+
+
+def check_override(book: Book, action: str, name: str, price: float | None, *, force: bool = False) -> Override:
+    """`action` is the event's type, or `set` for an accept with a price. An index goes by its id from here on."""
+    universe = compile_universe(book, None)
+    if (action == "set") != (price is not None):
+        remedy = "Give the price after the name" if price is None else "To name a price, use set"
+        raise OverrideError(f"{action} takes {'a' if price is None else 'no'} price. {remedy}")
+    if action in KINDS["index"]:
+        _require(name, universe.index_of, "index or ticker")
+        return Override(universe.index_of[name], KINDS["index"][action])
+    if action not in ("accept", "set"):
+        _require(name, universe.symbols, "symbol")
+        return Override(name, KINDS["symbol"][action])
+    is_pair = name not in book.instruments.position and name.replace("/", "") in universe.pairs
+    name = name.replace("/", "") if is_pair else name
+    _require(name, [*universe.symbols, *universe.pairs], "symbol or currency pair")
+    override = Override(name, Kind.ACCEPT_RATE if is_pair else Kind.ACCEPT, math.nan if price is None else price)
+    if price is not None and not LOWEST_PRICE <= price <= HIGHEST_PRICE:
+        raise OverrideError(f"{price:g} is not a price. Give a number from {LOWEST_PRICE:g} to {HIGHEST_PRICE:g}")
+    if price is not None and not force:
+        _refuse_slip(book, override)
+    return override
+
+
+def _require(name: str, known: Collection[str], what: str) -> None:
+    if name not in known:
+        folded = {each.casefold(): each for each in known}
+        near = [folded[each] for each in get_close_matches(name.casefold(), folded)]
+        hint = f"Did you mean {' or '.join(near)}?" if near else "Check the name, and the book that -c names"
+        raise OverrideError(f"the book has no {what} {name!r:.80}. {hint}")
+
+
+def _refuse_slip(book: Book, override: Override) -> None:
+    """A set price passes the guard, so pounds for pence or a rate upside down must be caught here."""
+    name, today, known = override.name, utc_day(time.time_ns()), 0.0
+    if override.kind is Kind.ACCEPT_RATE:
+        unit = f"{name[3:]} per {name[:3]}"
+        with suppress(CalculationError):
+            known = Market(book).convert(name[:3], name[3:], today)
+    else:
+        slot = book.instruments.position[name]
+        unit = book.instruments.currencies[slot]
+        closes = (book.closes[day] for day in sorted(book.closes, reverse=True))
+        known = next((price for each in closes for price in each.prices[each.members == slot].tolist()), 0.0)
+    if known and (ratio := max(override.price / known, known / override.price)) >= book.settings.guard.hard_limit:
+        raise OverrideError(
+            f"{override.price:g} is {ratio:,.0f}× away from the book's last {known:g} for {name}, which is in {unit}. "
+            "If it is right, add --force"
+        )
+
+
+async def send_override(book: Book, override: Override, *, reason: str, by: str) -> Receipt:
+    """Stamp it by the service's clock, send it, and on the wall clock wait to see it applied."""
+    settings = book.settings
+    async with (
+        open_sender(settings) as sender,
+        tail(settings, "heartbeats", back=1) as heartbeats,
+        tail(settings, "guard") as notices,
+    ):
+        live = last_pulse(await heartbeats.news(_LISTEN_S))
+        pulse = live or last_pulse(heartbeats.recent)
+        if pulse is None or not (pulse.on_wall or pulse.through_ns):
+            raise OverrideError(
+                f"no service has opened on {settings.topics.ticks}, so nothing was sent. "
+                "Check STREAMER_KAFKA and STREAMER_NAMESPACE, and that `streamer run` has started"
+            )
+        now_ns = time.time_ns()
+        name, ts_ns = override.name, _stamp(pulse, now_ns, is_live=live is not None)
+        record = {"reason": reason, "by": by or _login(), "sent": format_instant(now_ns - now_ns % SECOND_NS)}
+        await sender.send(TickBatch.of([(name, ts_ns, override.price, override.kind)]), None, **record)
+        outcome, price = Outcome.AWAITS_EVENTS if live and not live.on_wall else Outcome.AWAITS_SERVICE, None
+        if live and live.on_wall:
+            with suppress(TimeoutError):
+                outcome, price = await asyncio.wait_for(_confirm(override, ts_ns, heartbeats, notices), _CONFIRM_S)
+        return Receipt(encode_event(name, ts_ns, override.price, override.kind, **record), outcome, price)
+
+
+def _stamp(pulse: Pulse, now_ns: int, *, is_live: bool) -> int:
+    if not pulse.on_wall:
+        # Every partition has reached this time already, so the event moves no partition's clock.
+        return pulse.through_ns + 1
+    # This machine's clock may be wrong, and an event ahead of the service's would wait, or be rejected.
+    return min(max(now_ns, pulse.sent_ns), pulse.sent_ns + 2 * SECOND_NS) if is_live else now_ns
+
+
+async def _confirm(override: Override, ts_ns: int, heartbeats: Tail, notices: Tail) -> tuple[Outcome, float | None]:
+    is_accept = override.kind in (Kind.ACCEPT, Kind.ACCEPT_RATE)
+    wanted = {override.kind.subject: override.name, "ts": format_instant(ts_ns), "reason": "accepted"}
+    while True:
+        pulse = last_pulse(await heartbeats.news(_POLL_S))
+        for notice in await notices.news(_POLL_S):
+            if wanted.items() <= notice.items():
+                return Outcome.APPLIED, notice["price"]
+        if pulse and pulse.through_ns >= ts_ns + is_accept * _NOTICE_WITHIN_NS:
+            return Outcome.NO_EFFECT if is_accept else Outcome.APPLIED, None
