@@ -9,12 +9,12 @@ from aiokafka import TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from streamer.feed.kafka import OUTAGES, new_consumer, stop_client
-from streamer.feed.transport import Fetched, Lane
+from streamer.feed.transport import Fetched, Lane, Record
 from streamer.model.settings import Settings
 
 _FETCH_BYTES = 4 << 20
 # Bounds how long one read holds the event loop.
-_RECORDS_PER_READ = 20_000
+_RECORDS_PER_READ = 5_000
 _PROBE_TIMEOUT_S = 1.0
 
 
@@ -77,12 +77,12 @@ class KafkaSource:
             await asyncio.sleep(timeout_s)
             return []
         wanted = {lane: self._partitions[lane] for lane in lanes}
-        try:
-            timeout_ms = max(1, int(timeout_s * 1000))
-            records = await self._reader.getmany(*wanted.values(), timeout_ms=timeout_ms, max_records=_RECORDS_PER_READ)
-        except OffsetOutOfRangeError as error:
-            return [await self._skip_gap(lane) for lane, partition in wanted.items() if partition in error.args[0]]
+        records: dict[TopicPartition, list[Record]] = {}
         fetched = []
+        try:
+            await self._take_turns(list(wanted.values()), timeout_s, records)
+        except OffsetOutOfRangeError as error:
+            fetched = [await self._skip_gap(lane) for lane, partition in wanted.items() if partition in error.args[0]]
         for lane, partition in wanted.items():
             # The position also moves past transaction markers and aborted records, which are never returned.
             start, end = self._positions[lane], await self._reader.position(partition)
@@ -97,6 +97,16 @@ class KafkaSource:
         # One partition without a leader fails the question for all.
         answers = await asyncio.gather(*(self._ends_of([lane]) for lane in self.lanes))
         return {lane: end for answer in answers for lane, end in answer.items()}
+
+    async def _take_turns(
+        self, partitions: list[TopicPartition], timeout_s: float, records: dict[TopicPartition, list[Record]]
+    ) -> None:
+        """Some of what each partition has ready, so that a long backlog on one never looks like a stall on another."""
+        for partition in partitions:
+            records |= await self._reader.getmany(partition, max_records=_RECORDS_PER_READ)
+        if not records:
+            timeout_ms = max(1, int(timeout_s * 1000))
+            records |= await self._reader.getmany(*partitions, timeout_ms=timeout_ms, max_records=_RECORDS_PER_READ)
 
     async def _ends_of(self, lanes: Sequence[Lane]) -> dict[Lane, int]:
         try:

@@ -5,16 +5,13 @@ import shutil
 import signal
 import subprocess
 
-import pyarrow as pa
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
 from tests.support.books import DEFINITION, FILES, write_book
 from tests.support.commands import running, streamer, table, wait_for
-from tests.support.live import log_entries, ns, outsider
-
-ARROW = [("content-type", b"application/vnd.apache.arrow.stream")]
+from tests.support.live import ARROW, arrow, log_entries, ns, outsider
 
 
 def at(time):
@@ -23,13 +20,6 @@ def at(time):
 
 def trade(symbol, time, price, **more):
     return {"symbol": symbol, "ts": ns(at(time)), "price": price, **more}
-
-
-def arrow(**columns):
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, pa.table(columns).schema) as writer:
-        writer.write_table(pa.table(columns))
-    return sink.getvalue().to_pybytes()
 
 
 @pytest.fixture

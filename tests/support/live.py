@@ -6,16 +6,26 @@ import threading
 from contextlib import contextmanager
 from datetime import datetime
 
+import pyarrow as pa
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from tests.support.commands import wait_for
+
+ARROW = [("content-type", b"application/vnd.apache.arrow.stream")]
 
 
 def ns(text):
     """An ISO time, to the microsecond, as nanoseconds."""
     moment = datetime.fromisoformat(text)
     return int(moment.replace(microsecond=0).timestamp()) * 10**9 + moment.microsecond * 1000
+
+
+def arrow(**columns):
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, pa.table(columns).schema) as writer:
+        writer.write_table(pa.table(columns))
+    return sink.getvalue().to_pybytes()
 
 
 class Outsider:

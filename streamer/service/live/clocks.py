@@ -24,9 +24,11 @@ class Clock:
         self.stalled: frozenset[Lane] = frozenset()
         self.lag = 0  # in offsets
         self.is_connected = False
-        self._grace_ns, self._stall_ns = span_ns(settings.grace), span_ns(settings.stall)
+        self._grace_ns = span_ns(settings.grace)
+        # Counted in probes, not time, so that a pause of our own is never taken for the partition's.
+        self._stall_probes = max(2, span_ns(settings.stall) // SECOND_NS)
         self._probes: deque[tuple[int, Mapping[Lane, int]]] = deque(maxlen=_PROBES_KEPT)
-        self._stuck: dict[Lane, tuple[int, int]] = {}  # at which offset, and since when
+        self._stuck: dict[Lane, tuple[int, int]] = {}  # at which offset, and for how many probes
         self._next_probe_ns = self._next_reconnect_ns = 0
 
     @property
@@ -45,19 +47,12 @@ class Clock:
             self.lag = sum(max(0, end - lanes[lane].position) for lane, end in ends.items())
         # With no answer at all nothing can be published either, so it is better to wait for the right values.
         behind = [lane for lane in reading if ends and (lane not in ends or lanes[lane].position < ends[lane])]
-        self._stuck = {
-            lane: stuck
-            if (stuck := self._stuck.get(lane)) and stuck[0] == lanes[lane].position
-            else (lanes[lane].position, asked_ns)
-            for lane in behind
-        }
-        stalled = frozenset(
-            lane for lane, (_, since_ns) in self._stuck.items() if asked_ns - since_ns >= self._stall_ns
-        )
+        self._stuck = {lane: self._probes_stuck(lane, lanes[lane].position) for lane in behind}
+        stalled = frozenset(lane for lane, (_, probes) in self._stuck.items() if probes >= self._stall_probes)
         if stalled - self.stalled:
             log.error("input has stalled", extra={"partitions": sorted(map(str, stalled))})
         self.stalled = stalled
-        suspect = any(asked_ns - since_ns >= self._stall_ns // 2 for _, since_ns in self._stuck.values())
+        suspect = any(probes > self._stall_probes // 2 for _, probes in self._stuck.values())
         if suspect and asked_ns >= self._next_reconnect_ns:
             log.warning("input is not moving; rebuilding the consumer")
             self._next_reconnect_ns = asked_ns + _RECONNECT_EVERY_NS
@@ -75,6 +70,10 @@ class Clock:
         stalled = [name for name in lanes if name in self.stalled and lanes[name].position == self._stuck[name][0]]
         reached |= {name: max(reached[name], self._probes[-1][0]) for name in stalled}
         return _whole_second(min(self.now_ns(), *reached.values())), bool(stalled)
+
+    def _probes_stuck(self, lane: Lane, position: int) -> tuple[int, int]:
+        before, probes = self._stuck.get(lane, (-1, 0))
+        return position, probes + 1 if position == before else 0
 
 
 def _whole_second(ts_ns: int) -> int:

@@ -67,6 +67,10 @@ class Inbox:
         lane = self.lanes[fetched.lane]
         if fetched.after_gap and fetched.start < lane.position:  # the topic was made anew
             lane.cut, lane.fetches = 0, deque()
+        elif fetched.start < lane.position:  # delivered twice
+            if fetched.end <= lane.position:
+                return
+            fetched = fetched.split(lane.position)[1]
         for part in fetched.split(lane.cut) if fetched.start < lane.cut < fetched.end else (fetched,):
             if part.records or part.batch is not None:
                 self._feed(part, lane)
@@ -121,4 +125,4 @@ class Inbox:
 
 def _reached(batch: TickBatch) -> Ints:
     """More events may share a trade's time, but a clock says that its own time is complete."""
-    return np.add(batch.ts_ns, batch.kinds == Kind.CLOCK, dtype=np.int64)
+    return np.asarray(batch.ts_ns + (batch.kinds == Kind.CLOCK))

@@ -155,7 +155,7 @@ class Opener:
         return None
 
     def _in_doubt(self, index: IndexDefinition, day: IndexDay) -> bool:
-        """Whether an official close should have come and has not. With no ledger, the book alone opens the first day."""
+        """Whether an official close is missing. With no ledger, the book alone may open the first day."""
         if self._live_since_ns is None or self._closed[index.id].is_official or day.previous_day == index.base_date:
             return False
         return index.id in self.last_official or day.previous_end_ns >= self._live_since_ns

@@ -1,0 +1,124 @@
+"""`explain`, `audit` and `record`."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.cli.options import DEFAULT_BOOK, BookFolder, parse_date
+from streamer.cli.output import print_table, say
+
+DIFFERS = 1
+Day = Annotated[date, typer.Option("--date", parser=parse_date, metavar="DATE", help="The day, in UTC.")]
+Archive = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Read a file made by `streamer record` in place of Kafka.")
+]
+
+
+def explain(
+    ticker: Annotated[str, typer.Argument(metavar="TICKER")],
+    at: Annotated[
+        str, typer.Option(metavar="TIME", help="A time such as 2024-03-25T14:30:15Z, or a date for its close.")
+    ],
+    book: BookFolder = DEFAULT_BOOK,
+    archive: Archive = None,
+) -> None:
+    """Rebuild a published level, member by member. Exits 1 if it differs from what was published."""
+    from streamer.model.times import EARLIEST_NS, LATEST_NS, parse_instant
+
+    if len(at) <= len("2024-03-25"):
+        matches = _explain_close(book, ticker, parse_date(at))
+    else:
+        try:
+            time_ns = parse_instant(at)
+        except (ValueError, OverflowError):
+            time_ns = 0
+        if not EARLIEST_NS <= time_ns <= LATEST_NS:
+            raise typer.BadParameter(f"{at!r} is not a time with a zone; write it as 2024-03-25T14:30:15Z")
+        matches = _explain_intraday(book, ticker, time_ns, archive)
+    raise typer.Exit(0 if matches else DIFFERS)
+
+
+def _explain_close(book: Path, ticker: str, day: date) -> bool:
+    from streamer.book.load import load_book
+    from streamer.service.close.explain import MemberRow, explain_close
+
+    found = explain_close(load_book(book), ticker, day)
+    check = found.check
+    print_table(
+        (*MemberRow._fields, "divisor", "level"), [(*row, check.divisor, check.recomputed) for row in found.members]
+    )
+    say(f"{ticker} close of {day}, version {check.version}: rebuilt {check.recomputed}, published {check.published}.")
+    _say_offset(check.offset)
+    return check.matches
+
+
+def _explain_intraday(book: Path, ticker: str, time_ns: int, archive: Path | None) -> bool:
+    from streamer.book.toml_files import read_settings
+    from streamer.model.times import format_instant, utc_day
+    from streamer.service.audit.level import Member, explain_level
+    from streamer.service.audit.sources import with_history
+
+    settings = read_settings(book)
+    found = with_history(settings, archive, utc_day(time_ns), lambda history: explain_level(history, ticker, time_ns))
+    level = found.rebuilt
+    print_table((*Member._fields, "divisor", "level"), [(*row, found.divisor, level.level) for row in found.members])
+    published = (
+        f"published {found.published.get('level')}" if found.published else "not found among the published levels"
+    )
+    say(f"{ticker} at {format_instant(found.ts_ns)} ({level.status}): rebuilt {level.level}, {published}.")
+    _say_offset(found.offset)
+    if level.status == "held":
+        say("An operator held this index, so its level is an earlier one and not the sum of these members.")
+    return found.matches
+
+
+def _say_offset(offset: float) -> None:
+    if offset:
+        say(f"The level is the sum of the contributions and {offset:+.8f} points of dividends or decrement.")
+
+
+def audit(day: Day, book: BookFolder = DEFAULT_BOOK, archive: Archive = None) -> None:
+    """Rebuild a day's intraday levels and closes, and print any that differ from those published. Exits 1 if any do."""
+    from streamer.book.load import load_book
+    from streamer.service.audit.day import Audit, Difference, audit_levels
+    from streamer.service.audit.entries import HistoryError
+    from streamer.service.audit.sources import with_history
+    from streamer.service.close.explain import audit_closes
+
+    loaded = load_book(book)
+    found = with_history(loaded.settings, archive, day, lambda history: audit_levels(history, day))
+    closes = audit_closes(loaded, day)
+    if found is None and not closes:
+        raise HistoryError(f"nothing was published for {day}. Check the date, which is in UTC, and STREAMER_NAMESPACE")
+    found = found or Audit()
+    for close in closes:
+        if not close.matches:
+            found.differ(Difference(str(day), close.ticker, "close", str(close.published), str(close.recomputed)))
+    print_table(Difference._fields, found.differences)
+    closes_matched = sum(close.matches for close in closes)
+    say(f"{day}: {found.matched:,} intraday levels and {closes_matched:,} closes match; {found.differing:,} differ.")
+    raise typer.Exit(DIFFERS if found.differing else 0)
+
+
+def record(
+    day: Day,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: state/archive/DATE.parquet in the book.")
+    ] = None,
+    book: BookFolder = DEFAULT_BOOK,
+) -> None:
+    """Archive a day's inputs, journal and levels to Parquet, for `explain` and `audit` once Kafka has dropped them."""
+    from streamer.book.toml_files import read_settings
+    from streamer.service.audit.day import record_day
+    from streamer.service.audit.sources import with_history
+
+    path = out or book / "state" / "archive" / f"{day}.parquet"
+    count = with_history(read_settings(book), None, day, lambda history: record_day(history, day, path))
+    say(f"Wrote {count:,} records to {path}.")
+
+
+def register(app: typer.Typer) -> None:
+    for command in (explain, audit, record):
+        app.command(rich_help_panel="Audit")(command)

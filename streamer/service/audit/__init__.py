@@ -1,0 +1,1 @@
+"""Rebuilds published levels from the journal and the recorded inputs."""

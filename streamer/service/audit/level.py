@@ -1,0 +1,123 @@
+"""Rebuilds one intraday level, member by member."""
+
+from contextlib import aclosing
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.engine.core import Engine, OpenCohort
+from streamer.engine.valuation import NOT_TRADED
+from streamer.feed.history import History
+from streamer.model.arrays import round_half_up
+from streamer.model.levels import Level
+from streamer.model.ticks import Kind
+from streamer.model.times import DAY_NS, format_instant, to_ns
+from streamer.service.audit.entries import HistoryError, Stretch, find_stretch, read_entries
+from streamer.service.audit.published import Message, intraday_levels, level_spans
+from streamer.service.audit.rebuild import steps_of
+
+
+class Member(NamedTuple):
+    symbol: str
+    currency: str
+    price: float
+    time: str | None
+    source: str  # trade, close, accept, or opening
+    fx: float
+    shares: float
+    value: float
+    weight: float
+    contribution: float  # in index points
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`level = Σ contribution + offset`. `rebuilt` is the level in force, which under `on_change` may be older."""
+
+    ts_ns: int
+    members: list[Member]
+    divisor: float | None
+    offset: float
+    rebuilt: Level
+    published: Message | None = None
+
+    @property
+    def matches(self) -> bool:
+        return self.published is not None and self.published.get("level") == self.rebuilt.level
+
+
+async def explain_level(history: History, ticker: str, time_ns: int) -> Explanation:
+    """The level of the last boundary at or before `time_ns`, on the same UTC day."""
+    midnight_ns = time_ns - time_ns % DAY_NS
+    for shard in await history.partitions(history.journal_topic):
+        stretch = await find_stretch(history, shard, midnight_ns, time_ns)
+        if (
+            stretch
+            and await _holds(history, stretch, ticker)
+            and (found := await _rebuild(history, stretch, ticker, time_ns))
+        ):
+            return replace(found, published=await _published(history, stretch, found.rebuilt))
+    raise HistoryError(
+        f"the journal has no level of {ticker!r} for {format_instant(time_ns)}. Check the ticker, that the time "
+        "lies in its window, and STREAMER_NAMESPACE; for a close, give the date alone"
+    )
+
+
+async def _holds(history: History, stretch: Stretch, ticker: str) -> bool:
+    async with aclosing(read_entries(history, stretch)) as entries:
+        async for entry in entries:
+            books = [entry["book"]] if "book" in entry else [call[1] for call in entry["calls"] if call[0] == "open"]
+            if any(ticker in cohort["tickers"] for book in books for cohort in book["cohorts"]):
+                return True
+    return False
+
+
+async def _rebuild(history: History, stretch: Stretch, ticker: str, time_ns: int) -> Explanation | None:
+    cohorts, each = None, None
+    async with aclosing(steps_of(history, stretch)) as steps:
+        async for step in steps:
+            engine = step.engine
+            if engine.cohorts is not cohorts:
+                cohorts = engine.cohorts
+                each = next((each for each in cohorts if ticker in each.cohort.tickers), None)
+            if each and each.cohort.first_ns <= time_ns < each.cohort.last_ns + each.cohort.every_ns:
+                last_ns = min(time_ns, each.cohort.last_ns)
+                boundary_ns = last_ns - last_ns % DAY_NS % each.cohort.every_ns
+                if each.next_ns <= boundary_ns <= step.through_ns and boundary_ns >= engine.publish_from_ns:
+                    engine.advance(boundary_ns, in_doubt=step.in_doubt)
+                    return _explain(engine, each, ticker)
+            engine.advance(step.through_ns, in_doubt=step.in_doubt)
+    return None
+
+
+def _explain(engine: Engine, each: OpenCohort, ticker: str) -> Explanation:
+    cohort, universe, slot = each.cohort, engine.universe, each.cohort.tickers.index(ticker)
+    (prices, days), fx = each.valuation.prices(), each.valuation.fx()
+    own = (cohort.override_tickers == slot) & (days[cohort.override_columns] == NOT_TRADED)
+    prices = prices.copy()
+    prices[cohort.override_columns[own]] = round_half_up(cohort.override_prices[own], cohort.price_decimals)
+    row = slice(*cohort.row_starts[cohort.rows[slot] :][:2])
+    columns, shares = cohort.columns[row], cohort.shares[row]
+    values = shares * prices[columns] * fx[columns]
+    members = []
+    for column, count, value in zip(columns.tolist(), shares.tolist(), values.tolist(), strict=True):
+        instrument, table = cohort.instruments[column], engine.markets.prices.state.days.get(int(days[column]))
+        time = format_instant(int(table.ts_ns[instrument])) if table else None
+        source = Kind(int(table.kind[instrument])).label if table else "opening"
+        listing = universe.symbols[instrument], universe.currencies[universe.currency_of[instrument]]
+        figures = float(fx[column]), count, value, value / float(values.sum()), value * float(cohort.scale[slot])
+        members.append(Member(*listing, float(prices[column]), time, source, *figures))
+    rebuilt = next(level for batch in each.series.latest() for level in batch if level.ticker == ticker)
+    divisor = None if np.isnan(cohort.divisor[slot]) else float(cohort.divisor[slot])
+    return Explanation(engine.time_ns, members, divisor, float(cohort.offset[slot]), rebuilt)
+
+
+async def _published(history: History, stretch: Stretch, level: Level) -> Message | None:
+    wanted_ns = to_ns(level.ts)
+    for span in await level_spans(history, stretch.since_ms):
+        async with aclosing(intraday_levels(history, span)) as messages:
+            async for ts_ns, message in messages:
+                if ts_ns == wanted_ns and message["ticker"] == level.ticker:
+                    return message
+    return None

@@ -1,0 +1,54 @@
+"""Reads back the intraday levels that were published."""
+
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import aclosing
+from typing import Any
+
+import orjson
+
+from streamer.feed.archive import Span
+from streamer.feed.history import History
+from streamer.model.times import parse_instant
+
+Message = dict[str, Any]
+
+
+async def level_spans(history: History, since_ms: int) -> list[Span]:
+    topic = history.levels_topic
+    return [Span(topic, each, *await history.extent(topic, each, since_ms)) for each in await history.partitions(topic)]
+
+
+async def intraday_levels(history: History, span: Span) -> AsyncGenerator[tuple[int, Message]]:
+    """Each with its time. Closes share the topic, and are checked against the ledger instead."""
+    times: dict[str, int] = {}
+    async with aclosing(history.read(*span)) as fetches:
+        async for records in fetches:
+            times.clear()
+            for record in records:
+                try:
+                    message = orjson.loads(record.value or b"")
+                    ts = message["ts"]
+                    if message.get("type", "intraday") == "intraday" and isinstance(message["ticker"], str):
+                        yield times.get(ts) or times.setdefault(ts, parse_instant(ts)), message
+                except (ValueError, KeyError, TypeError, OverflowError):
+                    continue  # it names no ticker and time, so no subscriber can take it for a level
+
+
+class Cursor:
+    """Takes messages from a stream that is mostly in time order, up to a moving time."""
+
+    def __init__(self, stream: AsyncIterator[tuple[int, Message]]) -> None:
+        self._stream = stream
+        self._next: tuple[int, Message] | None = None
+        self.is_spent = False
+
+    async def through(self, time_ns: int) -> AsyncIterator[tuple[int, Message]]:
+        while not self.is_spent:
+            self._next = self._next or await anext(self._stream, None)
+            if self._next is None:
+                self.is_spent = True
+            elif self._next[0] > time_ns:
+                return
+            else:
+                taken, self._next = self._next, None
+                yield taken

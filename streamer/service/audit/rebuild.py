@@ -1,0 +1,75 @@
+"""Makes the journal's calls again on a fresh engine, with exactly the input that each had."""
+
+from collections.abc import AsyncGenerator, Sequence
+from contextlib import AsyncExitStack, aclosing
+from dataclasses import dataclass
+
+from streamer.engine.core import Engine
+from streamer.engine.setup import OpeningBook, Tree, Universe
+from streamer.feed.history import History, KeyedRecord
+from streamer.feed.transport import Fetched, Lane
+from streamer.service.audit.entries import Stretch, gone, read_entries
+from streamer.service.live.inbox import Inbox
+from streamer.service.live.journal import Checkpoint
+
+
+@dataclass(frozen=True)
+class Step:
+    """An engine that has been fed for a step. The receiver advances it, all the way unless it stops there."""
+
+    engine: Engine
+    through_ns: int
+    in_doubt: bool
+
+
+class _Reader:
+    def __init__(self, history: History, lane: Lane, start: int, extent: tuple[int, int]) -> None:
+        self.fetches = history.read(lane.topic, lane.partition, max(start, extent[0]), extent[1])
+        self._history, self._lane, self._position, self._extent = history, lane, start, extent
+        self._ahead: Sequence[KeyedRecord] = ()
+
+    async def feed(self, inbox: Inbox, cut: int) -> None:
+        lane = self._lane
+        if cut != self._position and not self._extent[0] <= self._position < cut <= self._extent[1]:
+            raise gone(self._history, f"offsets {self._position} to {cut} of {lane}")
+        while self._position < cut:
+            records = await anext(self.fetches, None) if not self._ahead else self._ahead
+            if records is None:
+                inbox.add(Fetched(lane, self._position, cut))
+                self._position = cut
+            elif records:
+                end = min(cut, records[-1].offset + 1)
+                taken = Fetched(lane, self._position, end, records).split(end)[0]
+                inbox.add(taken)
+                self._position, self._ahead = end, records[len(taken.records) :]
+
+
+async def steps_of(history: History, stretch: Stretch) -> AsyncGenerator[Step]:
+    async with aclosing(read_entries(history, stretch)) as entries, AsyncExitStack() as open_readers:
+        async for entry in entries:
+            if "checkpoint" in entry:
+                await open_readers.aclose()
+                engine, inbox = _from_keyframe(entry)
+                readers = [
+                    _Reader(history, lane, mark.resume, await history.extent(lane.topic, lane.partition))
+                    for lane, mark in inbox.marks.items()
+                ]
+                for reader in readers:
+                    open_readers.push_async_callback(reader.fetches.aclose)
+                continue
+            for call, *arguments in entry["calls"]:
+                if call == "open":
+                    engine.open(OpeningBook.from_tree(arguments[0]))
+                    continue
+                through_ns, in_doubt, cuts = arguments
+                for reader, cut in zip(readers, cuts, strict=True):
+                    await reader.feed(inbox, cut)
+                yield Step(engine, through_ns, in_doubt)
+                inbox.stepped()
+
+
+def _from_keyframe(entry: Tree) -> tuple[Engine, Inbox]:
+    saved, engine = Checkpoint.from_tree(entry["checkpoint"]), Engine(Universe(**entry["universe"]))
+    engine.restore(saved.engine)
+    engine.resume(OpeningBook.from_tree(entry["book"]))
+    return engine, Inbox(engine, list(saved.marks), saved.marks, saved.on_wall, saved.era_ns)
