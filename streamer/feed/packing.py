@@ -59,7 +59,7 @@ def unpack(stored: bytes) -> dict[str, Any]:
     arrays_at = _LENGTH.size + _LENGTH.unpack_from(body)[0]
 
     def revive(value: Any) -> Any:
-        if isinstance(value, list) and value and not isinstance(value[0], str):
+        if isinstance(value, list) and {list, dict} & set(map(type, value)):
             return [revive(item) for item in value]
         if not isinstance(value, dict):
             return value

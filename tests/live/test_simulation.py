@@ -88,3 +88,13 @@ def test_on_the_wall_clock_every_boundary_is_published_once_and_can_be_rebuilt(b
 def test_the_schedules_crash_at_every_step_of_a_commit(book):
     crashes = {step for seed in range(20) for step in finished(book, market(seed % MARKETS), seed).crashes}
     assert crashes >= {*COMMIT_STEPS, "read", "restore"}
+
+
+@pytest.mark.parametrize("harm", ["change", "drop", "repeat"])
+def test_an_audit_finds_one_tampered_level(book, harm):
+    world = finished(book, market(0), 0, on_wall=True)
+    log = world.logs["index.levels", 0]
+    changed = log[-5]._replace(value=log[-5].value.replace(b'"level":', b'"level":1'))
+    log[-5:-4] = {"change": [changed], "drop": [], "repeat": [log[-5]] * 2}[harm]
+
+    assert asyncio.run(audit_levels(Past(world), DAYS[1])).differing == 1
