@@ -39,7 +39,7 @@ def suspicions(rolled: Roll, close: Close, book: Book) -> Iterator[Fault]:
             yield Fault(action.file, action.line, cause, remedy)
         elif moves[row] <= _LARGE_MOVE or (action and action.type == "spin_off" and last == expected[row]):
             continue  # the value of a spin-off's child leaves its parent only when they trade
-        elif action and adjustment:
+        elif action and adjustment > _VISIBLE_ADJUSTMENT:
             cause = f"{seen}, but the {action} implies about {expected[row]:g}"
             yield Fault(action.file, action.line, cause, "Check the action's terms, and which is new and which held.")
         else:

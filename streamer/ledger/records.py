@@ -43,6 +43,7 @@ class Valuation:
     fx: dict[str, float]  # by quote currency
     fixings: dict[str, tuple[float, str]]  # by pair: the rate and its day
     unpriced: float  # the share of the value on open exchanges that had no price of the day
+    is_base: bool
     divisors: dict[Variant, float]
     levels: dict[Variant, float]
     decrements: dict[str, float]

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from streamer.cli.options import DEFAULT_BOOK, BookFolder, parse_date
-from streamer.cli.output import print_table, say, warn
+from streamer.cli.output import print_table, say
 from streamer.model.errors import CalculationError
 
 if TYPE_CHECKING:
     from streamer.service.close.daily import CloseReport
     from streamer.service.close.jobs import Delivery, Job
-    from streamer.service.close.restatement import Difference
+    from streamer.service.close.restatement import Difference, RestateReport
 
 LONGEST_REASON = 1000
 
@@ -36,22 +36,20 @@ def _job(book: BookFolder, no_publish: bool) -> "Job":
     from streamer.book.load import load_book
     from streamer.service.close.jobs import Job
 
-    job = Job(load_book(book), not no_publish, lambda: say("Waiting for another eod or restate to finish."))
-    warn(job.book.warnings)
-    return job
+    return Job(load_book(book), not no_publish, lambda: say("Waiting for another eod or restate to finish."))
 
 
-def _notices(report: "CloseReport", delivery: "Delivery") -> Iterator[str]:
+def _notices(report: "CloseReport | RestateReport", delivery: "Delivery") -> Iterator[str]:
     from streamer.service.close.wording import fallback_lines
 
     yield from (f"fallback: {line}" for line in fallback_lines(report.fallbacks))
     yield from (f"warning: {warning}" for warning in (*report.warnings, *delivery.warnings.values()))
 
 
-def _errors(report: "CloseReport", delivery: "Delivery") -> list[str]:
+def _errors(report: "CloseReport | RestateReport", delivery: "Delivery", verb: str = "closed") -> list[str]:
     from streamer.service.close.wording import failure_line
 
-    return [*(failure_line(failure, "closed") for failure in report.failures), *delivery.errors]
+    return [*(failure_line(failure, verb) for failure in report.failures), *delivery.errors]
 
 
 def _summary(report: "CloseReport") -> str:
@@ -79,14 +77,14 @@ def eod(
         raise typer.BadParameter("--force needs --through, to say how far it reaches")
     job, request = _job(book, no_publish), CloseRequest(through, index or (), force)
     if watch:
-        return _watch(job, index or [])
+        _watch(job, index or [])
+        return
     report, delivery = job.close(request)
     for notice in _notices(report, delivery):
         say(notice)
     say(_summary(report))
     if errors := _errors(report, delivery):
         raise CalculationError("\n".join(errors))
-    return None
 
 
 def _watch(job: "Job", indices: list[str]) -> None:
@@ -97,7 +95,7 @@ def _watch(job: "Job", indices: list[str]) -> None:
 
     chosen_indices(job.book, indices)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    said: list[str] = []
+    said: set[str] = set()
     with suppress(KeyboardInterrupt):
         for outcome in watch(job, CloseRequest(indices=indices)):
             report, errors = outcome.report, _errors(outcome.report, outcome.delivery)
@@ -106,9 +104,10 @@ def _watch(job: "Job", indices: list[str]) -> None:
             if report.next_due_ns != NEVER_NS:
                 lines.append(f"The next close is due at {format_instant(round_up(report.next_due_ns, SECOND_NS))}.")
             # What still stands since the last run is not said again.
-            for line in [line for line in lines if line not in said]:
-                say(line)
-            said = lines
+            for line in lines:
+                if line not in said:
+                    say(line)
+            said = set(lines)
 
 
 def levels(
@@ -153,7 +152,6 @@ def restate(
 ) -> None:
     """Recalculate closed days from corrected inputs, keeping both versions."""
     from streamer.service.close.restatement import RestateRequest
-    from streamer.service.close.wording import failure_line
 
     if not reason.strip() and not dry_run:
         raise typer.BadParameter("say why with --reason, or look first with --dry-run")
@@ -164,13 +162,14 @@ def restate(
     request = RestateRequest(first, reason.strip(), by.strip(), index or (), dry_run, approve, decline, force)
     report, delivery = _job(book, no_publish).restate(request)
     print_table(("date", "ticker", "old", "new", "change_bp", "flagged"), map(_difference, report.differences))
-    warn([*report.warnings, *delivery.warnings.values()])
+    for notice in _notices(report, delivery):
+        say(notice)
     if report.days:
         done = "Dry run; nothing was changed" if dry_run else "The published figures stand" if decline else "Restated"
         say(f"{done}. Indices: {len(report.days)}, closes that differ: {sum(report.days.values())}.")
     elif not report.failures:
         say(f"No close from {first} on differs from its inputs.")
-    if errors := [*(failure_line(failure, "restated") for failure in report.failures), *delivery.errors]:
+    if errors := _errors(report, delivery, "restated"):
         raise CalculationError("\n".join(errors))
 
 

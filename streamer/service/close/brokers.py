@@ -1,8 +1,7 @@
 """Sends the outbox's messages, at least once. Whatever a broker does not take stays for the next run."""
 
 import asyncio
-import logging
-from collections.abc import Awaitable, Sequence
+from collections.abc import Awaitable, Coroutine, Sequence
 from contextlib import AsyncExitStack
 from typing import Any, TypeVar
 
@@ -10,6 +9,7 @@ import aiomqtt
 import orjson
 
 from streamer.feed.kafka import OUTAGES, check_login, ensure_topics, new_producer, send_all, stop_client
+from streamer.feed.level_messages import level_topic
 from streamer.feed.mqtt import connect
 from streamer.feed.transport import Outgoing
 from streamer.ledger.database import Ledger
@@ -18,6 +18,7 @@ from streamer.ledger.records import Parcel
 from streamer.model.errors import BrokerError
 from streamer.model.settings import Settings
 from streamer.model.times import parse_instant
+from streamer.service.runtime import quieten_clients
 
 CONNECT_SECONDS = 2
 # Once a broker has answered, it gets longer: it may be creating a topic.
@@ -60,17 +61,11 @@ def send_status(settings: Settings, status: dict[str, Any]) -> None:
     _run(_attempt("MQTT", send()))
 
 
-def _run(work: Awaitable[Result]) -> Result:
-    # The clients would log each failed attempt, and one warning says it all.
-    for name in ("aiokafka", "mqtt"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    # Unlike `asyncio.run`, this does not wait for a thread that is still trying to connect.
-    loop = asyncio.new_event_loop()
-    loop.set_exception_handler(lambda *_: None)
-    try:
-        return loop.run_until_complete(work)
-    finally:
-        loop.close()
+def _run(work: Coroutine[None, None, Result]) -> Result:
+    quieten_clients()
+    with asyncio.Runner() as runner:
+        runner.get_loop().set_exception_handler(lambda *_: None)
+        return runner.run(work)
 
 
 async def _attempt(broker: str, work: Awaitable[None]) -> str | None:
@@ -101,8 +96,16 @@ async def _to_kafka(ledger: Ledger, settings: Settings) -> None:
 
 
 async def _connected(stack: AsyncExitStack, settings: Settings) -> aiomqtt.Client:
-    async with asyncio.timeout(CONNECT_SECONDS):
-        return await stack.enter_async_context(connect(settings))
+    client = connect(settings)
+    # aiomqtt has no setting for how long its thread tries to connect, and does not tidy up a connection given up on.
+    paho = client._client
+    paho.connect_timeout = CONNECT_SECONDS
+    try:
+        async with asyncio.timeout(CONNECT_SECONDS):
+            return await stack.enter_async_context(client)
+    except BaseException:
+        paho.on_socket_close = paho.on_socket_unregister_write = None
+        raise
 
 
 async def _to_mqtt(ledger: Ledger, settings: Settings) -> None:
@@ -116,7 +119,7 @@ async def _to_mqtt(ledger: Ledger, settings: Settings) -> None:
 
 async def _publish(client: aiomqtt.Client, settings: Settings, parcels: Sequence[Parcel]) -> None:
     """A message is retained unless the broker holds a later one. Current subscribers get it either way."""
-    topics = [settings.mqtt_topic(f"index/{parcel.name}") for parcel in parcels]
+    topics = [settings.mqtt_topic(level_topic(parcel.name)) for parcel in parcels]
     newest = await _retained(client, sorted(set(topics)))
     sends = []
     for topic, parcel in zip(topics, parcels, strict=True):

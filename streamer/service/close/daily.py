@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date
 
 from streamer.eod.completeness import Fallback, closing_times
 from streamer.ledger.database import Ledger
@@ -12,7 +12,7 @@ from streamer.ledger.records import Batch, CloseRecord, Head
 from streamer.ledger.writing import write_batch
 from streamer.model.book import Book
 from streamer.model.errors import CalculationError, Fault
-from streamer.model.times import NEVER_NS, format_instant, utc_day
+from streamer.model.times import NEVER_NS, format_instant
 from streamer.service.close.changed_inputs import confirm_suspects, mark_suspects
 from streamer.service.close.files import closing_file, opening_files
 from streamer.service.close.fingerprints import Fingerprints
@@ -21,8 +21,6 @@ from streamer.service.close.operator import Failure, chosen_indices, entry_of
 from streamer.service.close.series import INDEX_ERRORS, Series, resume
 
 CLOSES_PER_TRANSACTION = 250
-# A close cannot be undone, so a mistyped year must not make hundreds of them.
-FURTHEST_FORCED = timedelta(days=7)
 
 
 @dataclass(frozen=True)
@@ -61,6 +59,7 @@ class _Pass:
 
     def run(self) -> CloseReport:
         report = self._report
+        report.warnings |= dict.fromkeys(self._book.warnings)
         report.warnings |= dict.fromkeys(confirm_suspects(self._ledger, self._book, self._heads))
         # Day by day across indices, so that they share the market's answers about each day.
         queue = [(date.min, index) for index in sorted(chosen_indices(self._book, self._request.indices))]
@@ -114,8 +113,6 @@ class _Pass:
                 f"the day has not ended: it ends at {format_instant(ended_ns // 10**9 * 10**9)}. "
                 "Wait, or close it early with --force"
             )
-        if day > utc_day(self._now_ns) + FURTHEST_FORCED:
-            raise CalculationError(f"even --force closes no day over {FURTHEST_FORCED.days} days ahead. Check the date")
         return True
 
     def _fail(self, series: Series, day: date | None, error: Exception) -> None:

@@ -101,6 +101,9 @@ def member_values(record: CloseRecord, variant: Variant) -> tuple[Floats, Floats
 def _check(record: CloseRecord, level: LevelRecord) -> CloseCheck:
     value = float(member_values(record, level.priced_as)[1].sum())
     recomputed = max(0.0, level.scale * value + level.shift)
+    # A base level is given, and its divisor, which may be rounded, follows from it.
+    if level.divisor and not record.valuation.is_base:
+        recomputed = value / level.divisor
     decimals = len(level.published.partition(".")[2])
     matches = math.isclose(recomputed, level.level, rel_tol=_SAME_LEVEL, abs_tol=_SAME_LEVEL) and math.isclose(
         round_number(level.level, decimals), float(level.published), rel_tol=1e-14

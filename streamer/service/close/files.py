@@ -3,6 +3,7 @@
 import io
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from hashlib import blake2b
 from pathlib import Path
@@ -22,6 +23,8 @@ from streamer.service.close.records import ACTION_TERMS
 from streamer.service.close.series import INDEX_ERRORS, Series
 
 ACTION_NOTICE = timedelta(days=30)
+# Nearly all of the time goes in waiting for the disk, which flushes many files as fast as one.
+_WRITERS = 16
 _MEMBER = ("date", "index", "symbol", "currency", "shares", "price", "price_date", "fx", "value", "weight")
 HEADERS = {
     "closing": (*_MEMBER, "source"),
@@ -82,14 +85,18 @@ def removals(index: str, day: date) -> list[Parcel]:
 def write_files(ledger: Ledger, book: Book) -> None:
     """Empty the outbox of files. One that a kill interrupts is written again by the next run."""
     root = book.folder / "state" / "daily"
-    for parcels in pending(ledger, "file"):
-        files = {root / parcel.name: parcel.body for parcel in parcels}
-        for path, body in files.items():
-            if body is None:
-                _remove(path)
-                continue
-            with replacing(path) as scratch:
-                scratch.write_bytes(zlib.decompress(body))
+    with ThreadPoolExecutor(_WRITERS) as pool:
+        for parcels in pending(ledger, "file"):
+            newest = {root / parcel.name: parcel.body for parcel in parcels}
+            list(pool.map(_write, newest, newest.values()))
+
+
+def _write(path: Path, body: bytes | None) -> None:
+    if body is None:
+        _remove(path)
+        return
+    with replacing(path) as scratch:
+        scratch.write_bytes(zlib.decompress(body))
 
 
 def sweep_scratch(book: Book) -> None:

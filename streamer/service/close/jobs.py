@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from streamer.eod.market import Source
@@ -11,7 +11,7 @@ from streamer.ledger.database import Ledger
 from streamer.ledger.outbox import waiting
 from streamer.ledger.records import CloseRecord
 from streamer.model.book import Book
-from streamer.model.errors import InputError
+from streamer.model.errors import CalculationError, InputError
 from streamer.model.times import SECOND_NS, format_instant, utc_day
 from streamer.service.close.brokers import send_messages, send_status
 from streamer.service.close.daily import CloseReport, CloseRequest, close_days
@@ -21,6 +21,8 @@ from streamer.service.close.restatement import RestateReport, RestateRequest, re
 from streamer.service.review import missing_compositions
 
 MOST_FAILURES_SHOWN = 50
+# A close cannot be undone, so a mistyped year must not make thousands of them.
+FURTHEST_FORCED = timedelta(days=7)
 _LONGEST_ERROR = 1000
 _SECOND_CHOICES = {str(Source.LAST_TRADE.value), str(Source.CARRIED.value)}
 
@@ -45,12 +47,14 @@ class Job:
 
     def close(self, request: CloseRequest) -> tuple[CloseReport, Delivery]:
         chosen_indices(self.book, request.indices)
+        if request.force and request.through and request.through > utc_day(self.clock()) + FURTHEST_FORCED:
+            raise CalculationError(f"--force reaches at most {FURTHEST_FORCED.days} days ahead. Check --through")
         ledger = Ledger(self.book.settings, self.book.folder)
         with ledger.exclusive(self.on_wait):
             _sweep(ledger, self.book)
             report = close_days(ledger, self.book, request, self.clock())
             delivery = self._deliver(ledger)
-        through = request.through or utc_day(self.clock())
+        through = max((record.day for record in report.latest.values()), default=utc_day(self.clock()))
         report.warnings |= dict.fromkeys(missing_compositions(self.book, through))
         if "mqtt" not in delivery.warnings:
             self.tell_status(report.latest, report.failures, delivery.unsent)

@@ -16,6 +16,7 @@ from streamer.ledger.records import CloseRecord, DivisorChange, LevelRecord, Mem
 from streamer.model.actions import Action
 from streamer.model.arrays import round_number
 from streamer.model.book import Composition
+from streamer.model.currencies import major_unit
 from streamer.model.definitions import IndexDefinition
 from streamer.model.times import day_number
 
@@ -48,6 +49,7 @@ def record_of(
         fx=dict(zip(currencies, close.fx.tolist(), strict=True)),
         fixings=_dated(fixings_used(index, holding.members, close.day, market)),
         unpriced=unpriced,
+        is_base=rolled is None,
         divisors=dict(close.divisors),
         levels=dict(close.levels),
         decrements=dict(close.decrements),
@@ -133,11 +135,14 @@ def _rebalance_terms(composition: Composition, rolled: Roll, market: Market) -> 
 
 def _comparable(record: CloseRecord) -> tuple[Any, ...]:
     members, valuation = record.members, record.valuation
-    columns = zip(members.currencies, members.shares, valuation.prices, valuation.sources, strict=True)
+    rates = (valuation.fx[currency] for currency in members.currencies)
+    columns = zip(
+        map(major_unit, members.currencies), rates, members.shares, valuation.prices, valuation.sources, strict=True
+    )
     return (
         record.currency,
         dict(zip(members.symbols, columns, strict=True)),
-        vars(valuation) | {"prices": None, "sources": None},
+        vars(valuation) | {"prices": None, "sources": None, "fx": None},
         {level.ticker: (level.variant, level.level, level.divisor, _decimals(level)) for level in record.levels},
         [change._replace(terms=orjson.loads(change.terms)) for change in record.changes],
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from streamer.eod.completeness import MOST_UNPRICED
+from streamer.eod.completeness import MOST_UNPRICED, Fallback
 from streamer.ledger import reading
 from streamer.ledger.database import Ledger
 from streamer.ledger.records import Batch, CloseRecord, EntryKind, Head, Withdrawal
@@ -52,17 +52,19 @@ class RestateReport:
     differences: list[Difference] = field(default_factory=list)
     days: dict[str, int] = field(default_factory=dict)  # by index: how many were restated or declined, or would be
     failures: list[Failure] = field(default_factory=list)
+    fallbacks: set[Fallback] = field(default_factory=set)
     warnings: dict[Fault | str, None] = field(default_factory=dict)
 
 
 def restate(ledger: Ledger, book: Book, request: RestateRequest, now_ns: int) -> RestateReport:
     """Each index is one transaction. Unless it is a dry run, the caller holds the ledger's exclusive lock."""
     chosen, report, prints = chosen_indices(book, request.indices), RestateReport(), Fingerprints(book)
+    report.warnings |= dict.fromkeys(book.warnings)
     with ledger.reading() as connection:
         heads = reading.heads(connection) if connection else {}
         if connection is None or not heads:
             raise LedgerError(f"the ledger {ledger} has no close to restate. Close some days with `streamer eod`")
-        days = {index: request.first for index in chosen if index in heads and request.first <= heads[index].day}
+        days = {index: min(request.first, heads[index].day + ONE_DAY) for index in chosen if index in heads}
         resumed, withdrawn = resume(connection, book, days), reading.withdrawn_versions(connection)
     if not request.dry_run:
         heads = mark_suspects(ledger, book, prints, resumed)
@@ -78,10 +80,14 @@ def restate(ledger: Ledger, book: Book, request: RestateRequest, now_ns: int) ->
             plan.changed_days.append(plan.failing_day() or request.first)
         report.differences += plan.differences
         report.warnings |= plan.warnings
-        if plan.changed_days and _is_allowed(plan, heads[index].day, report):
+        report.fallbacks.update(plan.fallbacks)
+        if plan.changed_days:
+            if not _is_allowed(plan, heads[index].day, report):
+                continue
             report.days[index] = len(plan.changed_days)
-            if not request.dry_run:
-                heads[index] = _commit(ledger, plan, heads[index], now_ns)
+        # With no day changed, the files about the next opening may still be out of date.
+        if not request.dry_run and (plan.changed_days or (plan.batch.parcels and not request.decline)):
+            heads[index] = _commit(ledger, plan, heads[index], now_ns)
     if not request.dry_run:
         left = {index: heads[index] for index in chosen if index in heads}
         for failure in report.failures:
@@ -99,6 +105,7 @@ class _Plan:
         self.batch = Batch()
         self.changed_days: list[date] = []
         self.differences: list[Difference] = []
+        self.fallbacks: list[Fallback] = []
         self.warnings: dict[Fault | str, None] = {}
 
     def make(self, ledger: Ledger, head: Head, prints: Fingerprints) -> None:
@@ -113,10 +120,9 @@ class _Plan:
                 self._add_version(comparison)
         if series.last is None:
             raise CalculationError(f"base_date is now after its last close, {head.day}. Give the new index a new id")
-        if self.changed_days:
-            digest, parcels = opening_files(series, series.last)
-            self.batch.parcels += parcels
-            self.batch.heads[index.id] = Head(series.last.day, prints.rules(index, series.last.day), digest)
+        digest, parcels = opening_files(series, series.last, "" if self.changed_days else head.files)
+        self.batch.parcels += parcels
+        self.batch.heads[index.id] = Head(series.last.day, prints.rules(index, series.last.day), digest)
 
     def failing_day(self) -> date | None:
         try:
@@ -135,6 +141,7 @@ class _Plan:
             record = replace(new.record, version=version)
             batch.closes.append(record)
             batch.parcels += (closing_file(record), *announcements(book, record, series.last, old, reason))
+            self.fallbacks += new.fallbacks
             self.warnings |= dict.fromkeys(new.warnings)
             series.advance(record)
         elif old:

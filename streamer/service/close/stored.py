@@ -12,6 +12,7 @@ from streamer.ledger import reading
 from streamer.ledger.records import CloseRecord
 from streamer.model.book import Book
 from streamer.model.calendars import ONE_DAY
+from streamer.model.currencies import major_unit
 from streamer.model.errors import CalculationError
 from streamer.model.times import day_number
 
@@ -75,8 +76,9 @@ def _require_same_currencies(record: CloseRecord, book: Book, currencies: list[s
         (index.id, record.currency, index.currency),
         *zip(stored.symbols, stored.currencies, currencies, strict=True),
     ]
-    name, then, now = next(pair for pair in pairs if pair[1] != pair[2])
-    raise CalculationError(
-        f"{name} was in {then} at the close of {record.day}, and is now in {now}. "
-        f"Change it back, or run `streamer restate --from {index.base_date}`"
-    )
+    for name, then, now in pairs:
+        if major_unit(then) != major_unit(now):
+            raise CalculationError(
+                f"{name} was in {then} at the close of {record.day}, and is now in {now}. "
+                f"Change it back, or run `streamer restate --from {index.base_date}`"
+            )
