@@ -1,0 +1,81 @@
+import pytest
+from pytest import approx
+
+from streamer.eod.closing import close_day
+from streamer.eod.market import Market
+from streamer.eod.roll import roll
+from streamer.model.errors import CalculationError, InputError
+from tests.eod.support import MONDAY, TUESDAY, WEDNESDAY, book_with, closed, held
+
+FIRST = "index,date,symbol,shares,weight,fixing\ntest,2024-03-22,A,5,,\ntest,2024-03-22,B,10,,\n"
+
+
+def halves(day, symbols, fixing=""):
+    return FIRST + "".join(f"test,{day},{symbol},,0.5,{fixing}\n" for symbol in symbols)
+
+
+def shares(book, day):
+    return {symbol: figures[0] for symbol, figures in held(book, closed(book, day).holding).items()}
+
+
+def test_weights_become_shares_at_the_days_close(tmp_path):
+    closes = "2024-03-25,A,140 2024-03-25,C,20 2024-03-26,C,22"
+    book = book_with(tmp_path, closes=closes, compositions=halves(MONDAY, "BC"))
+    assert shares(book, MONDAY) == {"A": 5, "B": 10}
+    assert shares(book, TUESDAY) == approx({"B": 12, "C": 30})
+    assert closed(book, TUESDAY).levels["price"] == approx(1260)
+
+
+def test_a_composition_comes_before_the_next_days_actions(tmp_path):
+    book = book_with(
+        tmp_path, "2024-03-26,C,split,,,2,1,,,", closes="2024-03-25,C,20", compositions=halves(MONDAY, "BC")
+    )
+    assert shares(book, TUESDAY) == approx({"B": 10, "C": 50})
+
+
+def test_shares_fixed_early_follow_a_split(tmp_path):
+    closes = "2024-03-25,A,140 2024-03-25,C,20 2024-03-26,C,15"
+    compositions = halves(TUESDAY, "BC", MONDAY)
+    book = book_with(tmp_path, "2024-03-26,C,split,,,2,1,,,", closes=closes, compositions=compositions)
+    assert shares(book, WEDNESDAY) == approx({"B": 12, "C": 60})
+    assert closed(book, WEDNESDAY).divisors["price"] == approx(1500 / 1200)
+
+
+def test_a_split_applies_once_to_a_member_suspended_since_before_the_fixing(tmp_path):
+    book = book_with(tmp_path, "2024-03-26,A,split,,,2,1,,,", compositions=halves(TUESDAY, "AB", MONDAY))
+    assert shares(book, WEDNESDAY) == approx({"A": 10, "B": 10})
+
+
+@pytest.mark.parametrize("listed_as", ["A", "C"])
+def test_a_member_renamed_after_the_fixing_is_sized_on_its_own_price(tmp_path, listed_as):
+    closes = "2024-03-25,A,100 2024-03-25,C,7 2024-03-26,C,100"
+    compositions = halves(TUESDAY, [listed_as, "B"], MONDAY)
+    book = book_with(tmp_path, "2024-03-26,A,rename,,,,,,,C", closes=closes, compositions=compositions)
+    assert shares(book, WEDNESDAY) == approx({"B": 10, "C": 5})
+
+
+def test_a_joining_member_with_an_old_price_has_it_adjusted(tmp_path):
+    options = {"closes": "2024-03-22,C,40", "compositions": halves(MONDAY, "BC")}
+    assert shares(book_with(tmp_path, "2024-03-25,C,split,,,2,1,,,", **options), TUESDAY) == approx({"B": 10, "C": 25})
+    with pytest.raises(InputError, match="line 2: the split of C on 2024-03-25 lacks held"):
+        closed(book_with(tmp_path, "2024-03-25,C,split,,,2,,,,", **options), TUESDAY)
+
+
+def test_a_joining_member_needs_a_price(tmp_path):
+    with pytest.raises(CalculationError, match="no close for C on 2024-03-25"):
+        closed(book_with(tmp_path, compositions=halves(MONDAY, "BC")), TUESDAY)
+
+
+def test_a_composition_on_a_day_with_no_close_is_refused(tmp_path):
+    with pytest.raises(CalculationError, match="dated 2024-03-23, which is not a day of the XNYS calendar"):
+        closed(book_with(tmp_path, compositions=halves("2024-03-23", "AB")))
+
+
+def test_a_fixing_that_comes_after_the_close_is_not_lost_in_a_rebalance(tmp_path):
+    compositions = "index,date,symbol,shares\ntest,2024-03-22,L,40\ntest,2024-03-25,L,80\n"
+    fixings = "date,pair,rate\n2024-03-22,GBPUSD,1.25\n"
+    options = {"closes": "2024-03-22,L,2000", "compositions": compositions}
+    monday = closed(book_with(tmp_path, **options, fixings=fixings))
+    book = book_with(tmp_path, **options, fixings=fixings + "2024-03-25,GBPUSD,1.5\n")
+    index, market = book.indices["test"], Market(book)
+    assert close_day(index, roll(index, monday, market, {}).opened, market).levels["price"] == approx(1200)
