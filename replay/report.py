@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress
 
+from replay.files.names import pair_in_name
 from replay.files.options import Account
 from replay.files.tape import DAMAGED, Tape
 from streamer.book.lookalikes import Lookalikes
@@ -77,9 +78,14 @@ def mismatch(tape: Tape, book: Book) -> str | None:
 
 def lookalikes(tape: Tape, book: Book) -> list[str]:
     likeness = Lookalikes(book.instruments)
-    strays = [symbol for symbol in tape.symbols() if symbol not in book.instruments.position and likeness.of(symbol)]
+    unknown = [symbol for symbol in tape.symbols() if symbol not in book.instruments.position]
+    strays = [symbol for symbol in unknown if likeness.of(symbol)]
     remedy = "Its events are left out; if it is the same, translate it with --symbol-map."
-    return [f"{likeness.complaint(symbol)}. {remedy}" for symbol in strays[:MOST_NAMED]]
+    warnings = [f"{likeness.complaint(symbol)}. {remedy}" for symbol in strays[:MOST_NAMED]]
+    if pairs := [symbol for symbol in unknown if pair_in_name(symbol.replace("/", ""))]:
+        remedy = "Give them the type rate, or head their column pair."
+        warnings.append(f"the trades in {_listed(pairs)} are left out, and may be meant as FX rates. {remedy}")
+    return warnings
 
 
 def nothing_used(tape: Tape, book: Book) -> StreamerError:

@@ -2,7 +2,8 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import chain
 from typing import IO
 
 import numpy as np
@@ -66,10 +67,16 @@ def dbn_as_csv(source: Source, habits: Habits) -> Iterator[bytes]:
     except ImportError:
         remedy = 'In the checkout, run pip install ".[dbn]".'
         raise habits.error(None, "is a DBN file, which needs the package databento-dbn", remedy) from None
-    text = io.BytesIO()
-    transcoder = dbn.Transcoder(text, dbn.Encoding("csv"), dbn.Compression("none"), pretty_px=True, pretty_ts=False)
+    text, chunks = io.BytesIO(), source.chunks()
+    first, has_symbols = next(chunks), True
+    # Metadata that outruns the first chunk is all mappings. Without any, the symbol column would be empty.
+    with suppress(dbn.DBNError, ValueError):
+        has_symbols = bool(dbn.Metadata.decode(first).mappings)
+    transcoder = dbn.Transcoder(
+        text, dbn.Encoding("csv"), dbn.Compression("none"), pretty_px=True, pretty_ts=False, map_symbols=has_symbols
+    )
     with _damage_reported(habits, "DBN", dbn.DBNError, ValueError):
-        for chunk in source.chunks():
+        for chunk in chain([first], chunks):
             transcoder.write(chunk)
             transcoder.flush()
             yield text.getvalue()

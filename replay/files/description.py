@@ -116,6 +116,8 @@ class Format(Spelling):
             raise ValueError(f"[columns] has {min(stray)}, which no rule uses and is not among {', '.join(ROLES)}")
         if lacking := _essentials_lacking(self.columns, self):
             raise ValueError(f"[columns] needs {lacking[0]}")
+        if self.header and (lacking := self.lacking(self.header)):
+            raise ValueError(f"header has no column {lacking[0]}")
         if stray := set(self.types.values()) - set(LABELS):
             raise ValueError(f"[types] has {min(stray)!r}, which is not among {', '.join(LABELS)}")
         if self.types and "type" not in self.columns:
@@ -161,7 +163,14 @@ class Format(Spelling):
 
 def _essentials_lacking(roles: Collection[str], described: Format) -> list[str]:
     has_time = any(role in roles for role in TIME_ROLES)
-    has_price = "price" in roles or "rate" in roles or ("bid" in roles and "ask" in roles) or described.rates_per
+    # With types, the events may be ones that have no price, such as halts.
+    has_price = (
+        "type" in roles
+        or "price" in roles
+        or "rate" in roles
+        or ("bid" in roles and "ask" in roles)
+        or described.rates_per
+    )
     return ["ts (or date and time)"] * (not has_time) + ["price (or rate, or bid and ask)"] * (not has_price)
 
 

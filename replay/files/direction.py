@@ -19,13 +19,16 @@ class Direction:
         if not len(ts_ns):
             return
         last_ns, last_name = self._last or (ts_ns[0], names[0])
-        steps, is_own = np.diff(ts_ns, prepend=last_ns), np.diff(names, prepend=last_name) == 0
-        back, forward = steps < 0, steps > 0
+        self._count(np.array([last_ns, ts_ns[0]]), np.array([last_name, names[0]]))
+        self._count(ts_ns, names)
+        self._last = int(ts_ns[-1]), int(names[-1])
+
+    def _count(self, ts_ns: Ints, names: Positions) -> None:
+        back, forward, is_own = ts_ns[1:] < ts_ns[:-1], ts_ns[1:] > ts_ns[:-1], names[1:] == names[:-1]
         self._back += int(np.count_nonzero(back))
         self._forward += int(np.count_nonzero(forward))
         self._own_back += int(np.count_nonzero(back & is_own))
         self._own_forward += int(np.count_nonzero(forward & is_own))
-        self._last = int(ts_ns[-1]), int(names[-1])
 
     @property
     def is_newest_first(self) -> bool:

@@ -19,11 +19,10 @@ from streamer.book.reading.habits import shown
 from streamer.book.reading.numbers import ABSENT, matches
 from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions
 from streamer.model.currencies import is_major, is_pair
-from streamer.model.ticks import KINDS, Kind, TickBatch, among, impossible_prices
+from streamer.model.ticks import KINDS, Kind, TickBatch, impossible_prices
 
 _SYMBOL, _PAIR, _INDEX = range(len(SUBJECT_ROLES))
 _NO_KIND = 255
-FX_KINDS = frozenset(KINDS["pair"].values())
 # The dearest share is under a million; in billionths, a price of one cent is ten million.
 _SCALED_FROM = 10**7
 
@@ -61,7 +60,7 @@ class EventReader:
         ts_ns = self._times.read(rows)
         subjects, names = self._subjects(rows)
         kinds = self._kinds(rows, subjects)
-        is_fx = among(kinds, FX_KINDS)
+        is_fx = about_pairs(kinds)
         names = self._tidied(rows, names, kinds, is_fx)
         rules = None
         if self._format.ineligible or "conditions" in rows:
@@ -79,7 +78,7 @@ class EventReader:
 
     def _subjects(self, rows: Rows) -> tuple[Codes, pa.DictionaryArray]:
         """Whether each row is about a symbol, a pair or an index, and which."""
-        has_rates = "price" not in rows
+        has_rates = "price" not in rows and ("rate" in rows or "bid" in rows)
         subjects = np.full(len(rows), _PAIR if has_rates else _SYMBOL, np.uint8)
         # An `index` beside the others is usually a row number, so it counts only where they are empty.
         roles = [role for role in SUBJECT_ROLES if role in rows and (role != "index" or "type" in rows)]
@@ -118,10 +117,13 @@ class EventReader:
         return names, codes
 
     def _kinds(self, rows: Rows, subjects: Codes) -> Codes:
+        if "type" not in rows:
+            return np.where(subjects == _PAIR, np.uint8(Kind.RATE), np.uint8(Kind.TRADE))
         values, codes = rows.encoded("type")
         meanings = {code_of(text): label for text, label in self._format.types.items()}
         labels = [meanings.get(text, text) for text in map(code_of, values.to_pylist())]
-        kinds = np.array([_kinds_labelled(label) for label in labels], np.uint8)[codes, subjects]
+        table = np.array([_kinds_labelled(label) for label in labels], np.uint8)
+        kinds: Codes = table.take(codes * len(KINDS) + subjects)
         remedy = f"The types are {', '.join(LABELS)}; a format's description can filter or translate others."
         rows.refuse(
             kinds == _NO_KIND, lambda row: f"{shown(rows.cell('type', row))} is not a type of event here", remedy
@@ -172,6 +174,10 @@ class EventReader:
             rows.refuse(impossible & np.isnan(prices), lambda _: "the row has no price", "Mend or remove it.")
             rows.refuse(impossible, lambda row: f"a price of {prices[row]:g} is impossible", "Mend or remove the row.")
         return prices
+
+
+def about_pairs(kinds: Codes) -> Flags:
+    return np.asarray(np.logical_or.reduce([kinds == np.uint8(kind) for kind in KINDS["pair"].values()]))
 
 
 def _encoded(names: pa.Array, codes: Positions) -> pa.DictionaryArray:

@@ -8,13 +8,12 @@ import orjson
 import pyarrow as pa
 import pyarrow.json
 
-from streamer.book.reading.delimited import MOST_COLUMNS, Block
+from streamer.book.reading.delimited import MOST_COLUMNS, Block, whole
 from streamer.book.reading.habits import Habits
 from streamer.book.reading.text import Passage
 from streamer.model.errors import Fault
 
 _SAMPLE_LINES = 200
-_SLICE_BYTES = (1 << 20) + (1 << 16)
 # The text of a list or an object, so that it can pass for no symbol, number or time.
 _NESTED = "\ufffc\x00"
 
@@ -53,10 +52,10 @@ def _uniform(passage: Passage, wanted: Callable[[Sequence[str]], Iterable[int]])
     try:
         table = pyarrow.json.read_json(
             pa.BufferReader(passage.data),
-            pyarrow.json.ReadOptions(block_size=_SLICE_BYTES),
+            pyarrow.json.ReadOptions(block_size=len(passage.data) + 1),
             pyarrow.json.ParseOptions(explicit_schema=schema),
         )
-        cells = {place: table.column(place).combine_chunks() for place in wanted(table.column_names)}
+        cells = {place: whole(table.column(place)) for place in wanted(table.column_names)}
         for column in cells.values():
             column.validate(full=True)
     except (pa.ArrowException, UnicodeError):

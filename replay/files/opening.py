@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
 
+import pyarrow as pa
+
 from replay.files.binary import DBN_START, PARQUET_START, Parquet, dbn_as_csv
 from replay.files.description import NATIVE, Format, built_in
 from replay.files.json_lines import json_blocks, keys_in
@@ -41,6 +43,7 @@ class TickFile:
             for heading in chain(each.detect, *each.headings.values())
         }
         self._places: dict[tuple[str, ...], dict[str, int]] = {}
+        self._headings: dict[str, str] = {}
         self._header_line: int | None = None
         self._declared_rows: int | None = None
         self.blocks: Iterator[tuple[Sequence[str], Block]]
@@ -56,8 +59,13 @@ class TickFile:
 
     def rows(self, headings: Sequence[str], block: Block) -> Rows:
         places = self._place(headings)
-        cells = {role: block.cells[place] for role, place in places.items()}
-        return Rows(cells, {role: headings[place] for role, place in places.items()}, block.lines, self.habits, block)
+        # A key that some JSON lines have is a column of the whole file, and empty in a block without it.
+        self._headings |= {role: headings[place] for role, place in places.items()}
+        cells = {
+            role: block.cells[places[role]] if role in places else pa.repeat("", len(block.lines))
+            for role in self._headings
+        }
+        return Rows(cells, self._headings, block.lines, self.habits, block)
 
     def check_trailer(self, rows: int) -> None:
         """People cut such files down on purpose, so a wrong count is no error."""

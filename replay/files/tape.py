@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from replay.files.conditions import INELIGIBLE, Closes
 from replay.files.direction import Direction
-from replay.files.events import FX_KINDS, EventReader, Reasoned
+from replay.files.events import EventReader, Reasoned, about_pairs
 from replay.files.inputs import Input
 from replay.files.names import Names, SymbolMap
 from replay.files.opening import TickFile
@@ -28,7 +28,7 @@ from replay.files.spool import Columns, Spool
 from streamer.book.reading.sources import Source, sources_in
 from streamer.model.arrays import Ints
 from streamer.model.errors import Fault
-from streamer.model.ticks import Kind, TickBatch, among
+from streamer.model.ticks import Kind, TickBatch
 from streamer.model.times import DAY_NS, NEVER_NS
 
 Item = TypeVar("Item")
@@ -101,8 +101,7 @@ class Tape:
     def _add(self, read: Reasoned, reader: EventReader, direction: Direction) -> None:
         events, lines = read.events, read.rows.lines
         wanted = ~read.rows.bad
-        codes = np.asarray(events.names.indices, np.intp)
-        names = self._names.number(events.names.dictionary)[codes]
+        names = self._names.number(events.names.dictionary).take(events.names.indices.to_numpy())
         sound = slice(None) if wanted.all() else wanted
         direction.note(events.ts_ns[sound], names[sound])
         if not self.reading.keep_ineligible and (ineligible := wanted & (events.kinds == INELIGIBLE)).any():
@@ -123,8 +122,8 @@ class Tape:
         if not wanted.all():
             columns, lines = {name: column[wanted] for name, column in columns.items()}, lines[wanted]
         self._spool.add(columns)
-        is_fixing, is_fx = columns["kind"] == Kind.FIXING, among(columns["kind"], FX_KINDS)
-        counts = np.bincount(columns["name"][~is_fx], minlength=len(self._names.array))
+        is_fixing, is_fx = columns["kind"] == Kind.FIXING, about_pairs(columns["kind"])
+        counts = np.bincount(columns["name"][~is_fx if is_fx.any() else slice(None)], minlength=len(self._names.array))
         counts[: len(self._symbol_counts)] += self._symbol_counts
         self._symbol_counts = counts
         self.has_fixings |= bool(is_fixing.any())

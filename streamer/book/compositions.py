@@ -93,7 +93,7 @@ def _composition(
         "Keep one row for each member.",
     )
     by_weight = not np.isnan(weights).all()
-    if by_weight and not np.isnan(shares).all():
+    if by_weight and (np.isnan(weights) & ~np.isnan(shares)).any():
         refuse("mixes shares and weights", "Use one or the other for all of its members.")
     elif by_weight and (gap := abs(weights.sum() - 1)) > ROUNDING_GAP:
         remedy = "Look for a missing row. Weights are fractions that sum to 1, or carry a % sign."

@@ -87,7 +87,8 @@ def read_book_table(
     """As `read_table`, for a table whose columns are fixed: any other that might be meant to count is reported."""
     table = read_table(path, required, optional, faults, settings)
     unused = [column for column in table.columns if column not in (*required, *optional)]
-    absent = [column for column in optional if column not in table]
+    # Shares and weight stand in for each other, so the lack of both is a fault of its own.
+    absent = [column for column in optional if column not in table and column not in ("shares", "weight")]
     refuse_near_misses([table.headings[column] for column in unused], absent, table.habits, table.header_line)
     doubtful = [column for column in unused if not _DESCRIPTIVE.search(column) and table.filled(column).any()]
     if doubtful:

@@ -20,7 +20,6 @@ HEADER_WITHIN_LINES = 50
 MOST_LINES_IN_A_ROW = 50
 MOST_COLUMNS = 2000
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*')
-_SLICE_BYTES = (1 << 20) + (1 << 16)  # pyarrow parses slices in parallel, and a line must fit in one
 
 # How well a row serves as the header: higher is better, and zero is not at all.
 Score = Callable[[Sequence[str]], float]
@@ -51,6 +50,11 @@ class Block:
             return self.passage.lines[line - self.passage.first_line]
         row = int(np.searchsorted(self.lines, line))
         return ",".join(column.slice(row, 1).cast(pa.string())[0].as_py() or "" for column in self.cells.values())
+
+
+def whole(column: pa.ChunkedArray) -> pa.Array:
+    """As `combine_chunks`, which copies even one."""
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -129,7 +133,7 @@ def _regular(passage: Passage, layout: Layout, places: Sequence[int]) -> Block |
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=_SLICE_BYTES),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=len(data) + 1, use_threads=False),
             pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted, check_utf8=False
@@ -139,7 +143,7 @@ def _regular(passage: Passage, layout: Layout, places: Sequence[int]) -> Block |
         return None
     if len(table) != passage.count or any(pc.max(pc.binary_length(table[name])).as_py() for name in surplus):
         return None
-    cells = {place: table[str(place)].combine_chunks() for place in places}
+    cells = {place: whole(table[str(place)]) for place in places}
     if _has_idle_rows(cells, layout, padded=b" " in data):
         return None
     return Block(cells, np.arange(passage.first_line, passage.first_line + passage.count), passage=passage)

@@ -18,12 +18,12 @@ import pyarrow as pa
 
 from streamer.model.errors import Fault, InputError
 
-CHUNK_BYTES = 1 << 22
+CHUNK_BYTES = 1 << 21
 DEEPEST_PACKING = 3
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
+    b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file, mode="rb"),
     b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
     b"\x50\x2a\x4d\x18": lambda file: pa.CompressedInputStream(file, "zstd"),  # as pzstd starts a file
     b"\xfd7zXZ\x00": lzma.LZMAFile,

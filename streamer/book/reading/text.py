@@ -66,10 +66,12 @@ def passages(chunks: Iterable[bytes], habits: Habits) -> Iterator[Passage]:
 
 
 def _passage(data: bytes, first_line: int, habits: Habits) -> Passage:
-    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-    lengths = np.diff(ends, prepend=-1)
-    if lengths.max() > LONGEST_LINE_BYTES:
-        raise _overlong(first_line + int(lengths.argmax()), habits)
+    is_end, half = np.frombuffer(data, np.uint8) == ord("\n"), LONGEST_LINE_BYTES // 2
+    # An overlong line would cover one of these stretches whole, and looking for that costs next to nothing.
+    if any(data.find(b"\n", start, start + half) < 0 for start in range(0, len(data), half)):
+        lengths = np.diff(np.flatnonzero(is_end), prepend=-1)
+        if lengths.max() > LONGEST_LINE_BYTES:
+            raise _overlong(first_line + int(lengths.argmax()), habits)
     if not data.isascii():
         # Files joined end to end bring their byte-order marks along.
         data = data.replace(codecs.BOM_UTF8, b"")
@@ -78,7 +80,7 @@ def _passage(data: bytes, first_line: int, habits: Habits) -> Passage:
         except UnicodeDecodeError:
             habits.encoding_is_guessed = True
             data = data.decode(errors="surrogateescape").translate(_AS_WINDOWS_1252).encode()
-    return Passage(data, first_line, len(ends))
+    return Passage(data, first_line, int(np.count_nonzero(is_end)))
 
 
 def _overlong(line: int, habits: Habits) -> Exception:
