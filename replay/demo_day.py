@@ -38,9 +38,9 @@ def demo_events(book: Book, seed: int, speed: float, stop: threading.Event) -> I
     """Half an hour at once, so that there is something to chart, and then at `speed` until `stop` is set."""
     start_ns = opening_ns(book)
     market = SimulatedMarket(book, start_ns - _EARLIER_NS, seed=seed, incidents=True)
-    # Markets further east have traded already. Their events come after the clock, as late ones, which all count at once.
+    # Markets further east have traded already. Coming after the clock, their events are late and count at once.
     earlier = [market.advance(market.time_ns + _EARLIER_STEP_NS) for _ in range(_EARLIER_NS // _EARLIER_STEP_NS)]
-    yield TickBatch.join([TickBatch.clock(start_ns), *earlier])
+    yield TickBatch.join([TickBatch.clock(start_ns - 1), *earlier])
     history = [market.advance(market.time_ns + _HISTORY_STEP_NS) for _ in range(_HISTORY_NS // _HISTORY_STEP_NS)]
     yield TickBatch.join(history)
     for batch in paced(market, speed, skip_shut=True, sleep=stop.wait):

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from rich import box
 from rich.console import Console
@@ -10,8 +11,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from replay.output import LEVEL_COLUMNS, table_writer, write_levels
 from streamer.model.levels import Level, LevelBatch
-from streamer.model.times import format_instant
 
 Show = Callable[[list[LevelBatch]], None]
 _MOST_DECIMALS_SHOWN = 4
@@ -20,31 +21,20 @@ _MOST_DECIMALS_SHOWN = 4
 @contextmanager
 def level_screen() -> Iterator[Show]:
     if not sys.stdout.isatty():
-        print("ts,ticker,level,status,live_weight", flush=True)
-        yield _print_rows
+        with table_writer(LEVEL_COLUMNS, None) as write:
+            yield partial(write_levels, write)
         return
     latest: dict[str, tuple[Level, int]] = {}
     with Live(Text("Opening the indices..."), console=Console(), auto_refresh=False) as live:
 
         def redraw(batches: list[LevelBatch]) -> None:
-            latest.update((level.ticker, (level, decimals)) for level, decimals in _levels(batches))
-            live.update(_table(latest), refresh=True)
+            for batch in batches:
+                latest.update(zip(batch.tickers, zip(batch, batch.decimals.tolist(), strict=True), strict=True))
+            if latest:
+                live.update(_table(latest), refresh=True)
 
         live.refresh()
         yield redraw
-
-
-def _levels(batches: list[LevelBatch]) -> Iterator[tuple[Level, int]]:
-    for batch in batches:
-        yield from zip(batch, batch.decimals.tolist(), strict=True)
-
-
-def _print_rows(batches: list[LevelBatch]) -> None:
-    for batch in batches:
-        ts = format_instant(batch.ts_ns)
-        for level, decimals in _levels([batch]):
-            print(f"{ts},{level.ticker},{level.level:.{decimals}f},{level.status},{level.live_weight:.4f}")
-    sys.stdout.flush()
 
 
 def _table(latest: dict[str, tuple[Level, int]]) -> Table:

@@ -20,7 +20,7 @@ from streamer.model.times import DAY_NS, SECOND_NS, day_number, from_day_number,
 
 _SESSION_S = 6.5 * 3600
 # Standard deviations over one session.
-_MARKET_VOLATILITY, _OWN_VOLATILITY, _FX_VOLATILITY = 0.008, 0.014, 0.002
+_EXCHANGE_VOLATILITY, _OWN_VOLATILITY, _FX_VOLATILITY = 0.009, 0.014, 0.002
 # Prices are drawn back to the book's closes, so that a feed started again does not jump past the guard.
 _REVERSION_S = 3 * _SESSION_S
 _MOST_TRADES_IN_LONG_STEP = 20
@@ -53,7 +53,8 @@ class SimulatedMarket:
         self._names = pa.array([*book.instruments.symbols, *fixings], pa.string())
         self._betas = self._random.uniform(0.6, 1.4, size)
         # In logarithms, from the anchors and fixings.
-        self._common, self._own, self._fx = np.zeros(1), np.zeros(size), np.zeros(len(fixings))
+        self._common = np.zeros(len(book.instruments.by_exchange[0]))
+        self._own, self._fx = np.zeros(size), np.zeros(len(fixings))
         self._resume_ns = np.zeros(size, np.int64)
         self._calendar: tuple[date, Hours] | None = None
 
@@ -66,7 +67,7 @@ class SimulatedMarket:
             end_ns = min(until_ns, round_up(self.time_ns + 1, DAY_NS), *hours.edges_ns[row : row + 1].tolist())
             if row and hours.edges_ns[row - 1] == self.time_ns:
                 parts.append(self._closes(hours, row))
-            parts += self._step(hours.trading_day[row].take(self._exchange_of), end_ns)
+            parts += self._step(hours.trading_day[row], end_ns)
             self.time_ns = end_ns
         events = TickBatch.join(parts)
         return events.take(events.ts_ns.argsort(kind="stable"))
@@ -91,14 +92,16 @@ class SimulatedMarket:
             self._calendar = today, compile_hours(sessions)
         return self._calendar[1]
 
-    def _step(self, days: Ints, end_ns: int) -> list[TickBatch]:
-        """`days` holds each instrument's trading day, which does not change before `end_ns`."""
+    def _step(self, trading_days: Ints, end_ns: int) -> list[TickBatch]:
+        """`trading_days` holds each exchange's day, which does not change before `end_ns`."""
         seconds, random = (end_ns - self.time_ns) / SECOND_NS, self._random
+        days = trading_days.take(self._exchange_of)
         is_open = days != SHUT
         if not is_open.any():
             return []
         self._go_ex(days)
-        self._common = self._wander(self._common, _MARKET_VOLATILITY, seconds)
+        moved = self._wander(self._common, _EXCHANGE_VOLATILITY, seconds)
+        self._common = np.where(trading_days != SHUT, moved, self._common)
         self._own = np.where(is_open, self._wander(self._own, _OWN_VOLATILITY, seconds), self._own)
         self._fx = self._wander(self._fx, _FX_VOLATILITY, seconds)
         incidents = self._incidents(np.flatnonzero(is_open & (self._anchors > 0)), end_ns)
@@ -118,7 +121,7 @@ class SimulatedMarket:
         return np.asarray(logs * np.exp(-seconds / _REVERSION_S) + shocks)
 
     def _prices(self, slots: Positions, bounce: Floats | float = 0.0) -> Floats:
-        logs = self._betas[slots] * self._common + self._own[slots] + bounce
+        logs = self._betas[slots] * self._common[self._exchange_of[slots]] + self._own[slots] + bounce
         return _significant(self._anchors[slots] * np.exp(logs), 5)
 
     def _go_ex(self, days: Ints) -> None:

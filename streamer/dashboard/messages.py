@@ -1,0 +1,54 @@
+"""The parts of a level and of a directory entry that the dashboard reads, as any subscriber would from the docs."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, AwareDatetime, Field
+
+from streamer.feed.operations import Message
+
+Text = Annotated[str, Field(max_length=200)]
+Figure = Annotated[float, Field(ge=0, le=1e30)]
+
+
+class LevelMessage(Message):
+    ts: AwareDatetime
+    type: Literal["intraday", "close", "correction"] = "intraday"
+    status: Text
+    level: Figure | None
+    currency: Text = ""
+    seq: Annotated[int, Field(ge=0, lt=2**53)] | None = None
+    open: Figure | None = None
+    high: Figure | None = None
+    low: Figure | None = None
+    previous_close: Figure | None = None
+    live_weight: float | None = None
+    late: bool = False
+    date: dt.date | None = None
+    version: Annotated[int, Field(ge=0, lt=2**53)] = 0
+    reason: Annotated[str, AfterValidator(lambda text: text[:200])] = ""
+
+
+class Cadence(Message):
+    every_seconds: Annotated[int, Field(ge=1, le=86_400)]
+    publish: Text
+    window: tuple[Text, Text] | None = None
+    timezone: Text | None = None
+
+
+class Listing(Message):
+    index: Annotated[str, Field(max_length=100)]
+    name: Text
+    variant: Text
+    currency: Text
+    calendar: Text
+    base_date: dt.date
+    decimals: Annotated[int, Field(ge=0, le=20)]
+    shard: int
+    intraday: Cadence | None
+
+    @property
+    def timetable(self) -> tuple[object, ...]:
+        """Tickers of one shard that have this in common share their window."""
+        cadence = self.intraday
+        return self.shard, self.calendar, cadence and cadence.window, cadence and cadence.timezone

@@ -1,0 +1,83 @@
+// Sparklines and the intraday chart, both drawn against the previous close.
+
+import { el } from "./dom.js";
+import { fixed, timeOfDay } from "./format.js";
+import { toneOf } from "./parts.js";
+
+const TIME_STEPS = [1, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400];
+
+function scale(from, to, start, end) {
+  return (value) => (from === to ? (start + end) / 2 : start + ((value - from) / (to - from)) * (end - start));
+}
+
+function extent(levels, base) {
+  const all = base == null ? levels : [base, ...levels];
+  return [Math.min(...all), Math.max(...all)];
+}
+
+function multiples(step, from, to) {
+  const first = Math.ceil(from / step);
+  return Array.from({ length: Math.min(20, Math.floor(to / step) - first + 1) }, (_, at) => (first + at) * step);
+}
+
+export function sparkline({ spark, previous_close: base, change }) {
+  if (spark.length < 2) return null;
+  const x = scale(0, spark.length - 1, 0, 100);
+  const y = scale(...extent(spark, base), 19, 1);
+  return el(
+    `svg.spark.number.${toneOf(change)}`,
+    { viewBox: "0 0 100 20", preserveAspectRatio: "none", "aria-hidden": "true" },
+    base != null && el("line.base", { x2: 100, y1: y(base), y2: y(base) }),
+    el("path.line", { d: `M${spark.map((level, at) => `${x(at).toFixed(1)},${y(level).toFixed(1)}`).join("L")}` }),
+  );
+}
+
+/** Points as runs, broken where levels are missing: a line there would show levels that never came. */
+function runsOf(times, levels, longestGap) {
+  const runs = [];
+  times.forEach((time, at) => {
+    if (!at || time - times[at - 1] > longestGap) runs.push([]);
+    runs.at(-1).push([time, levels[at]]);
+  });
+  return runs;
+}
+
+/** `pointer` is how far along to take a reading, from 0 to 1; with none, the last point is marked. */
+export function intradayChart({ times, levels, base, places, longestGap, width, height, pointer }) {
+  const [lowest, highest] = extent(levels, base);
+  const margin = Math.max((highest - lowest) * 0.08, highest * 1e-4, 1e-6);
+  const [low, high, first, last] = [lowest - margin, highest + margin, times[0], times.at(-1)];
+  const power = 10 ** Math.floor(Math.log10((high - low) / 6));
+  const step = [1, 2, 5, 10].map((each) => each * power).find((each) => (high - low) / each <= 6) ?? 10 * power;
+  const label = (level) => fixed(level, Math.min(8, Math.max(0, -Math.floor(Math.log10(step) + 1e-9))));
+  const [left, right, top, bottom] = [16, width - 20 - 7 * label(high).length, 30, height - 26];
+  const [x, y] = [scale(first, last, left, right), scale(low, high, bottom, top)];
+  const timeStep = TIME_STEPS.find((each) => (last - first) / each <= (right - left) / 80) ?? last - first;
+  const marks = multiples(timeStep, first, last).filter((time) => x(time) > left + 12);
+
+  const wanted = first + ((last - first) * ((pointer ?? 1) * width - left)) / (right - left);
+  const read = times.reduce((best, time, at) => (Math.abs(time - wanted) < Math.abs(times[best] - wanted) ? at : best), 0);
+  const runs = runsOf(times, levels, longestGap);
+  const path = (run) => run.map(([time, level]) => `${x(time).toFixed(1)},${y(level).toFixed(1)}`).join("L");
+  const floor = y(base ?? low).toFixed(1);
+  const area = (run) => `M${path(run)}V${floor}H${x(run[0][0]).toFixed(1)}Z`;
+  const description = `Levels from ${timeOfDay(first)} to ${timeOfDay(last)} UTC, ending at ${fixed(levels.at(-1), places)}`;
+
+  return el(
+    `svg.number.${toneOf(levels.at(-1) - (base ?? levels[0]))}`,
+    { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": description },
+    multiples(step, low, high).map((level) => [
+      el("line.grid", { x1: left, x2: right, y1: y(level), y2: y(level) }),
+      el("text", { x: right + 8, y: y(level) + 4 }, label(level)),
+    ]),
+    marks.map((time) => el("text", { x: x(time), y: height - 8, "text-anchor": "middle" }, timeOfDay(time, timeStep < 60 ? 8 : 5))),
+    el("path.area", { d: runs.map(area).join("") }),
+    el("path.line", { d: runs.map((run) => `M${path(run)}h0`).join("") }),
+    base != null && [
+      el("line.base", { x1: left, x2: right, y1: y(base), y2: y(base) }),
+      el("text.halo", { x: right - 4, y: y(base) + (levels.at(-1) > base ? 14 : -6), "text-anchor": "end" }, `Previous close ${fixed(base, places)}`),
+    ],
+    el("circle", { cx: x(times[read]), cy: y(levels[read]), r: 3.5 }),
+    el("text.reading", { x: left, y: 20 }, `${timeOfDay(times[read])} UTC · ${fixed(levels[read], places)}`),
+  );
+}

@@ -1,0 +1,138 @@
+// One index: its chart, its variants, and its members.
+
+import { intradayChart } from "./chart.js";
+import { el, show } from "./dom.js";
+import { NONE, counted, duration, fixed, percent, placesOf, price, signed, timeOfDay, when } from "./format.js";
+import { CONDITIONS, aligned, card, change, conditionBadge, facts, freshness, liveBadge, table, tickerLink, toneOf } from "./parts.js";
+
+const FLAGS = { halted: "Halted", held: "Held", stale: "Stale" };
+const root = document.getElementById("ticker");
+let pointer = null;
+let shown = null;
+
+function title({ ticker: row, listing, latest, failure }) {
+  const places = placesOf(row);
+  const points = row.level == null || row.previous_close == null ? null : row.level - row.previous_close;
+  const about = listing ? `${listing.name} · ${listing.variant} · ${row.currency}` : row.currency;
+  const why = [row.condition !== "firm" && CONDITIONS[row.condition].meaning, failure, latest?.reason && `Corrected: ${latest.reason}`];
+  return el(
+    "div.title",
+    el("div", el("h1", row.ticker, conditionBadge(row.condition)), el("p.muted", about), why.map((text) => text && el("p.unless-lost", text))),
+    el(
+      `div.quote.${freshness(row)}`,
+      el("strong.number", { id: "level", title: row.level }, fixed(row.level, places)),
+      el(`span.number.${toneOf(points)}`, signed(points, places)),
+      change(row.change),
+    ),
+  );
+}
+
+function chart({ ticker: row, listing, chart: { times, levels, spacing } }) {
+  const box = root.querySelector(".chart");
+  if (times.length < 2 || !box) return el("p.empty", "The chart begins with the second level that this dashboard hears.");
+  const cadence = listing?.intraday;
+  const longestGap = cadence?.publish === "always" ? 3 * Math.max(cadence.every_seconds, spacing) : Infinity;
+  const size = { width: box.clientWidth, height: box.clientHeight };
+  return intradayChart({ times, levels, base: row.previous_close, places: placesOf(row), longestGap, pointer, ...size });
+}
+
+function figures({ ticker: row, latest, listing, window: hours, missed, summary }) {
+  const cadence = listing?.intraday;
+  const level = (value) => fixed(value, placesOf(row));
+  return facts([
+    ["Previous close", level(row.previous_close)],
+    ["Open", level(latest?.open)],
+    ["High", level(latest?.high)],
+    ["Low", level(latest?.low)],
+    ["Live weight", percent(row.live_weight, 1)],
+    ["As of (UTC)", [when(latest?.ts, summary.time), row.age != null && el("span.muted.unless-lost", ` · ${duration(row.age)}`)]],
+    ["Sequence", [fixed(latest?.seq), missed > 0 && el("span.warn", ` · ${fixed(missed)} missed`)]],
+    ["Published", cadence ? `${cadence.publish === "always" ? "Every" : "On change,"} ${duration(cadence.every_seconds)}` : NONE],
+    ["Hours (UTC)", hours ? `${timeOfDay(hours.first, 5)} to ${timeOfDay(hours.last, 5)}` : NONE],
+  ]);
+}
+
+function variants({ variants: rows, ticker }) {
+  const columns = [
+    ["Ticker", "", (row) => tickerLink(row.ticker)],
+    ["Variant", "roomy", (row) => row.variant],
+    ["Level", "figure", (row) => el("span.number", fixed(row.level, placesOf(row)))],
+    ["Change", "figure", (row) => change(row.change)],
+    ["Status", "", (row) => conditionBadge(row.condition)],
+  ];
+  return card("Variants", null, table(columns, rows, "", (row) => `${freshness(row)}.${row.ticker === ticker.ticker ? "current" : ""}`));
+}
+
+function contributors(detail, absent) {
+  const members = detail?.contributors ?? [];
+  const largest = Math.max(0, ...members.map((member) => Math.abs(member.points)));
+  const places = largest >= 10 ? 2 : largest >= 0.1 ? 3 : 4;
+  const bar = ({ points }) => {
+    const style = { width: `${(50 * Math.abs(points)) / largest}%`, [points < 0 ? "right" : "left"]: "50%" };
+    return el(`span.bar.number.${toneOf(points)}`, el("i", { style }));
+  };
+  const columns = [
+    ["Symbol", "", (member) => [member.symbol, el("span.variant.roomy", member.exchange)]],
+    ["Price", "figure.roomy", (member) => [aligned(price(member.price)), el("span.unit", member.currency)]],
+    ["Change", "figure", (member) => change(member.change)],
+    ["Weight", "figure", (member) => percent(member.weight, 2)],
+    ["Points", "figure", (member) => el(`span.number.${toneOf(member.points)}`, signed(member.points, places))],
+    ["", "roomy", bar],
+  ];
+  const note = detail && `Points of ${detail.ticker}, with FX · ${counted(detail.members, "member")}`;
+  return card("Top contributors", note, table(columns, members, detail ? "No member has moved today." : absent));
+}
+
+function flagged(detail, absent, now) {
+  const groups = detail ? Object.entries(FLAGS).map(([flag, label]) => ({ label, ...detail[flag] })) : [];
+  const members = groups.flatMap(({ label, largest }) => largest.map((member) => ({ label, ...member })));
+  const columns = [
+    ["Symbol", "", (member) => member.symbol],
+    ["State", "", (member) => liveBadge("warn", member.label)],
+    ["Price used", "figure", (member) => price(member.price)],
+    ["Price held", "figure.roomy", (member) => price(member.held_price)],
+    ["Weight", "figure", (member) => percent(member.weight, 2)],
+    ["Last trade", "figure.roomy", (member) => when(member.last_trade, now)],
+  ];
+  const totals = groups.filter(({ count }) => count).map(({ label, count, weight }) => `${fixed(count)} ${label.toLowerCase()} (${percent(weight, 1)})`);
+  return card("Halted, held or stale", totals.join(" · "), table(columns, members, detail ? "None." : absent));
+}
+
+function draw(data) {
+  shown = data;
+  if (!data.ticker) return show(root, el("p.empty", "No such ticker has been heard of. ", el("a", { href: "#/" }, "Back to the overview")));
+  const isComing = data.listing && !["offline", "failed"].includes(data.ticker.condition);
+  const absent = isComing ? "Waiting for the service to send this." : "Not available while the index is not being calculated.";
+  const hadBox = root.querySelector(".chart");
+  show(
+    root,
+    el(
+      "div.stack",
+      title(data),
+      el(`div.card.${freshness(data.ticker)}`, el("div.chart", chart(data)), figures(data)),
+      el("div.columns", contributors(data.detail, absent), el("div.stack", flagged(data.detail, absent, data.summary.time), variants(data))),
+    ),
+  );
+  // The chart is drawn to fit its box, which has only now been laid out.
+  if (!hadBox) draw(data);
+}
+
+function follow(event) {
+  const box = event.type === "pointermove" && event.target.closest(".chart");
+  const before = pointer;
+  pointer = box ? (event.clientX - box.getBoundingClientRect().left) / box.clientWidth : null;
+  const chartBox = root.querySelector(".chart");
+  if (pointer !== before && chartBox) show(chartBox, chart(shown));
+}
+
+root.addEventListener("pointermove", follow);
+root.addEventListener("pointerleave", follow);
+
+export function tickerView(name) {
+  function enter() {
+    show(root);
+    root.focus();
+  }
+
+  return { root, title: name, request: () => `api/ticker?${new URLSearchParams({ name })}`, draw, enter };
+}

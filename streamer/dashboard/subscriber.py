@@ -1,0 +1,47 @@
+"""`streamer monitor`: fills a board from MQTT, and serves it."""
+
+import asyncio
+import socket
+
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import Route
+
+from streamer.dashboard.app import dashboard_app
+from streamer.dashboard.board import FILTERS, Board
+from streamer.dashboard.views import Views
+from streamer.feed.background import alongside
+from streamer.feed.http import serving
+from streamer.feed.mqtt_link import MqttLink
+from streamer.feed.operations import WATCH_TOPIC, Watch
+from streamer.model.settings import Settings
+
+_WATCH_POLL_S, _WATCH_AGAIN_S = 0.25, 3
+
+
+async def serve_dashboard(settings: Settings, listener: socket.socket, token: str | None, stop: asyncio.Event) -> None:
+    """Until `stop` is set. Raises `BrokerError` if the broker refuses the login."""
+    board = Board()
+    link = MqttLink(settings, FILTERS, board.receive)
+
+    async def healthz(_: Request) -> Response:
+        return JSONResponse({"ok": True})
+
+    async def readyz(_: Request) -> Response:
+        return JSONResponse({"ok": link.connected}, 200 if link.connected else 503)
+
+    probes = [Route("/healthz", healthz), Route("/readyz", readyz)]
+    app = dashboard_app(Views(board, lambda: link.connected), token, probes)
+    async with serving(app, listener), alongside(link.run(), _ask_for_detail(board, link), stop.wait()) as tasks:
+        for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
+            task.result()
+
+
+async def _ask_for_detail(board: Board, link: MqttLink) -> None:
+    asked, asked_s = set[str](), 0.0
+    while True:
+        viewed = board.viewed()
+        if viewed and (not asked.issuperset(viewed) or board.now_s() - asked_s >= _WATCH_AGAIN_S):
+            asked, asked_s = set(viewed), board.now_s()
+            await link.send(WATCH_TOPIC, Watch(indices=viewed).encode())
+        await asyncio.sleep(_WATCH_POLL_S)

@@ -1,0 +1,84 @@
+"""The line at the top of every view: whether the numbers are live and, if not, why."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from streamer.dashboard.board import Board
+from streamer.dashboard.conditions import Judge
+from streamer.feed.operations import WorkerStatus
+
+_MOST_ALERTS = 6
+_SERIOUS = {
+    "outage": "Kafka outage",
+    "disconnected": "Kafka outage",
+    "blocked": "Levels are held up",
+    "wedged": "The service is stuck",
+    "stalled": "Input has stalled",
+    "silent_feed": "The feed is silent",
+    "mqtt": "Levels are not getting through",
+    "failed_indices": "An index has failed",
+}
+_LESSER = {
+    "starting": "Starting",
+    "catching_up": "Catching up",
+    "input_gap": "Ticks were lost",
+    "ledger": "The ledger is unavailable",
+    "book": "The book has faults",
+    "awaiting_close": "A close is late",
+}
+Alert = tuple[str, str, str]  # severity, title, detail
+
+
+def leading_worker(board: Board, judge: Judge) -> WorkerStatus | None:
+    """Every worker reads every tick, so the one with the lowest shard speaks for the market."""
+    active = [each.status for each in board.workers.heard(judge.now_s) if each.status.market and each.status.shards]
+    return min(active, key=lambda status: (status.shards[0].shard, not status.ready), default=None)
+
+
+def summary(board: Board, judge: Judge, is_connected: bool) -> dict[str, Any]:
+    running = [shard for shard in judge.shards.values() if not shard.is_cut_off]
+    alerts = sorted(dict.fromkeys(_alerts(board, judge, is_connected)), key=lambda alert: alert[0] != "bad")
+    leader = leading_worker(board, judge) if is_connected else None
+    market = leader.market if leader else None
+    state = "offline" if not running else "paused" if all(shard.is_paused for shard in running) else "live"
+    return {
+        "state": "degraded" if state == "live" and any(alert[0] == "bad" for alert in alerts) else state,
+        "clock": leader.clock if leader else None,
+        "time": max((shard.now for shard in running), default=None),
+        "alerts": [dict(zip(("severity", "title", "detail"), each, strict=True)) for each in alerts[:_MOST_ALERTS]],
+        "halted": market.halted if market else 0,
+        "held": market.held if market else 0,
+    }
+
+
+def _alerts(board: Board, judge: Judge, is_connected: bool) -> Iterator[Alert]:
+    heard, latest = board.workers.heard(judge.now_s), board.workers.latest
+    if not is_connected:
+        yield "bad", "No connection to the MQTT broker", "Nothing here is live. Reconnecting."
+        return
+    if latest is None:
+        yield "bad", "No service has been heard", "The broker answers, but no `streamer run` reports to it."
+        return
+    if not heard:
+        title = "The service has stopped" if latest.status.role == "stopped" else "The service has gone quiet"
+        yield "bad", title, f"Nothing here is live. Last heard {_in_words(judge.now_s - latest.heard_s)} ago."
+        return
+    for worker in heard:
+        for each in worker.status.problems:
+            title = _SERIOUS.get(each.code) or _LESSER.get(each.code, each.code)
+            place = f"{worker.status.worker}: " if len(heard) > 1 else ""
+            yield "bad" if each.code in _SERIOUS else "warn", title, place + each.detail[:1].upper() + each.detail[1:]
+    claimed = {shard.shard for worker in heard for shard in worker.status.shards}
+    missing = sorted(set(range(latest.status.shard_count)) - claimed)
+    if missing and (claimed or not any(worker.status.problems for worker in heard)):
+        yield "bad", "A shard has no worker", f"Nobody is calculating shard {', '.join(map(str, missing))}."
+    if claimed and not judge.shards and not any(worker.status.problems for worker in heard):
+        yield "warn", "Waiting for events", "The service is on the event clock, and its time has not begun."
+    if any(shard.is_paused for shard in judge.shards.values()):
+        yield "warn", "Event time is standing still", "The replay has paused or ended."
+    if board.close and board.close.failed:
+        yield "warn", "The close has failed", f"Indices not closed: {board.close.failed:,}. See Operations."
+
+
+def _in_words(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"

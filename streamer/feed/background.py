@@ -1,0 +1,21 @@
+"""Work that runs beside other work, and ends with it."""
+
+import asyncio
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
+from typing import Any
+
+_ABANDON_S = 2
+
+
+@asynccontextmanager
+async def alongside(*work: Coroutine[Any, Any, Any]) -> AsyncIterator[list[asyncio.Task[Any]]]:
+    """Unlike in a task group, a task that fails ends nothing else, and one that will not stop is left behind."""
+    tasks = [asyncio.create_task(each) for each in work]
+    try:
+        yield tasks
+    finally:
+        for task in tasks:
+            task.cancel()
+            task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        await asyncio.wait(tasks, timeout=_ABANDON_S)

@@ -1,0 +1,50 @@
+"""The markets as the engine sees them: which are open, and which prices are held or halted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamer.engine.core import Engine
+from streamer.engine.price_state import PriceState
+from streamer.engine.setup import SHUT
+from streamer.feed.operations import Exchange, Halt, HeldPrice, MarketStatus
+from streamer.model.times import to_datetime
+
+MOST_LISTED, MOST_UNKNOWN = 50, 10
+
+
+def market_status(engine: Engine) -> MarketStatus:
+    prices, rates = engine.markets.prices.state, engine.markets.rates.last.state
+    halted = np.flatnonzero(prices.halted)
+    newest = halted[np.argsort(-prices.slots.halt_ns[halted], kind="stable")[:MOST_LISTED]]
+    return MarketStatus(
+        exchanges=[*_exchanges(engine)],
+        held=sum(int(np.count_nonzero(state.slots.held_count)) for state in (prices, rates)),
+        held_prices=[*_held(rates, engine), *_held(prices, engine)][:MOST_LISTED],
+        halted=len(halted),
+        halts=[Halt(symbol=prices.names[at], since=to_datetime(int(prices.slots.halt_ns[at]))) for at in newest],
+        unknown=dict(engine.tally.unknown.most_common(MOST_UNKNOWN)),
+    )
+
+
+def _exchanges(engine: Engine) -> Iterator[Exchange]:
+    hours = engine.markets.hours
+    row = hours.row(engine.time_ns)
+    is_open = hours.trading_day[row:] != SHUT
+    waits = (is_open != is_open[0]).argmax(axis=0).tolist()
+    for name, is_open_now, wait in zip(engine.universe.exchanges, is_open[0].tolist(), waits, strict=True):
+        until = to_datetime(int(hours.edges_ns[row + wait - 1])) if wait else None
+        yield Exchange(exchange=name, open=is_open_now, until=until)
+
+
+def _held(state: PriceState, engine: Engine) -> Iterator[HeldPrice]:
+    """The widest moves first."""
+    held = np.flatnonzero(state.slots.held_count)
+    prices, references = state.slots.held_last[held], state.slots.reference[held]
+    with np.errstate(divide="ignore"):
+        moves = np.maximum(prices / references, references / prices)
+    for at in np.argsort(-moves, kind="stable")[:MOST_LISTED].tolist():
+        needs_accept = bool(moves[at].round(9) >= engine.universe.guard["hard_limit"])
+        yield HeldPrice(
+            name=state.names[held[at]], price=prices[at], reference=references[at], needs_accept=needs_accept
+        )

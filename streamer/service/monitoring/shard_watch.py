@@ -1,0 +1,145 @@
+"""Follows one shard's loop: whether it turns, how far behind it is, and what it has counted."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from streamer.feed.operations import Failure, Problem, ShardStatus, Window
+from streamer.model.levels import STATUSES
+from streamer.model.times import SECOND_NS, format_instant, span_ns, to_datetime
+from streamer.service.live.keeper import LedgerKeeper
+from streamer.service.live.loop import Loop
+from streamer.service.live.timetable import timetable_key
+from streamer.service.monitoring.problems import problem, shortened
+
+BLOCKED_S, WEDGED_S = 5, 30
+# Opening thousands of indices from their base dates is slow, and the loop waits for it.
+LONGEST_OPENING_S = 600
+BEHIND_NS = 5 * SECOND_NS
+MOST_FAILURES, MOST_WINDOWS = 20, 200
+
+
+class ShardWatch:
+    def __init__(self, shard: int, loop: Loop) -> None:
+        self.shard, self.loop = shard, loop
+        self.publish_delay_s: float | None = None
+        self._has_opened = self._has_connected = False
+        self._sign: object = None
+        self._pulse_s = time.monotonic()
+        self._counted: Counter[str] = Counter()
+        loop.on_open.append(self._opened)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the engine has its indices. After a change of book, a new one takes a moment to get them."""
+        return self._has_opened and self.loop.engine.markets.hours.edges_ns.size > 0
+
+    def feel_pulse(self) -> None:
+        """Call this several times a second. A loop that turns asks the broker for offsets, or moves its time."""
+        loop = self.loop
+        self._has_connected |= loop.clock.is_connected
+        sign = (loop.engine.time_ns, loop.inbox.events_read) if hasattr(loop, "inbox") else None
+        if sign != self._sign or loop.clock.seconds_to_probe > 0:
+            self._sign, self._pulse_s = sign, time.monotonic()
+
+    def take_counts(self) -> Counter[str]:
+        """Events since the last call, by the reason they were left out, or under "" if used."""
+        counts = self.loop.tally.left_out + Counter({"": self.loop.tally.used})
+        new, self._counted = counts - self._counted, counts
+        return new
+
+    def problems(self) -> Iterator[Problem]:
+        for code, detail in (*self._progress_problems(), *self._input_problems(), *self._book_problems()):
+            yield problem(code, detail, self.shard)
+
+    def status(self) -> ShardStatus:
+        if not self.is_open:
+            return ShardStatus(shard=self.shard, lag=self.loop.clock.lag)
+        loop, failures = self.loop, self.loop.keeper.opener.failures.copy()
+        counts = np.zeros(len(STATUSES), np.int64)
+        for each in loop.engine.cohorts:
+            if each.cohort.first_ns <= loop.engine.time_ns <= each.cohort.last_ns:
+                columns = each.series.columns
+                counts += np.bincount(columns.status[columns.ts_ns >= each.cohort.first_ns], minlength=len(STATUSES))
+        listed = islice(failures.items(), MOST_FAILURES)
+        return ShardStatus(
+            shard=self.shard,
+            time=to_datetime(loop.engine.time_ns),
+            since=to_datetime(loop.live_since_ns),
+            lag=loop.clock.lag,
+            behind_seconds=round(self._behind_ns() / SECOND_NS, 3) if loop.clock.on_wall else None,
+            publish_delay_seconds=self.publish_delay_s,
+            stalled=len(loop.clock.stalled),
+            tickers=dict(zip(STATUSES, counts.tolist(), strict=True)),
+            windows=self._windows(),
+            awaiting_close=self._awaiting_close(),
+            failed=len(failures),
+            failures=[Failure(index=index, error=shortened(error)) for index, error in listed],
+        )
+
+    def _opened(self) -> None:
+        self._has_opened, self._pulse_s = True, time.monotonic()
+
+    def _behind_ns(self) -> int:
+        return max(0, self.loop.clock.now_ns() - self.loop.engine.time_ns)
+
+    def _awaiting_close(self) -> int:
+        return sum(int(each.cohort.in_doubt.sum()) for each in self.loop.engine.cohorts)
+
+    def _windows(self) -> list[Window]:
+        indices, cohorts = self.loop.keeper.opener.book.indices, (each.cohort for each in self.loop.engine.cohorts)
+        distinct = {
+            (*timetable_key(index), cohort.day): cohort
+            for cohort in cohorts
+            if (index := indices.get(cohort.indices[0]))
+        }
+        return [
+            Window(like=cohort.tickers[0], first=to_datetime(cohort.first_ns), last=to_datetime(cohort.last_ns))
+            for cohort in islice(distinct.values(), MOST_WINDOWS)
+        ]
+
+    def _progress_problems(self) -> Iterator[tuple[str, str]]:
+        loop, still_s = self.loop, time.monotonic() - self._pulse_s
+        is_opening = not self.is_open or loop.keeper.opener.due_ns <= loop.engine.time_ns + 1
+        if still_s >= (LONGEST_OPENING_S if is_opening else WEDGED_S):
+            yield "wedged", f"the loop has not turned for {still_s:.0f} s"
+        elif still_s >= BLOCKED_S and self.is_open:
+            yield "blocked", f"the loop has waited {still_s:.0f} s for {'an opening' if is_opening else 'Kafka'}"
+        # On the event clock there is nothing to open until the first event comes.
+        awaits_events = not loop.clock.on_wall and self._has_connected and not loop.live_since_ns
+        if not self.is_open and not awaits_events:
+            yield "starting", "opening the indices"
+        elif self.is_open and loop.inbox.is_rereading:
+            yield "catching_up", "reading again from the last checkpoint"
+        elif self.is_open and loop.clock.on_wall:
+            grace_ns = span_ns(loop.keeper.opener.book.settings.service.grace)
+            if (behind_ns := self._behind_ns()) > BEHIND_NS + grace_ns:
+                yield "catching_up", f"levels are {behind_ns // SECOND_NS:,} s behind the clock"
+
+    def _input_problems(self) -> Iterator[tuple[str, str]]:
+        loop = self.loop
+        if self._has_connected and not loop.clock.is_connected:
+            yield "disconnected", "Kafka does not answer"
+        if loop.clock.stalled:
+            yield "stalled", f"input has stalled on {', '.join(sorted(map(str, loop.clock.stalled)))}"
+        if self.is_open and loop.engine.is_silent():
+            last_ns = loop.engine.markets.last_tick_ns // SECOND_NS * SECOND_NS
+            since = f" since {format_instant(last_ns)}" if last_ns else ""
+            yield "silent_feed", f"a market is open, but no tick has come{since}"
+        if self.is_open and loop.engine.time_ns < loop.doubt_until_ns:
+            until = format_instant(loop.doubt_until_ns // SECOND_NS * SECOND_NS)
+            yield "input_gap", f"ticks left Kafka unread; levels are indicative until {until}"
+
+    def _book_problems(self) -> Iterator[tuple[str, str]]:
+        keeper = self.loop.keeper
+        if error := (isinstance(keeper, LedgerKeeper) and keeper.ledger_error) or keeper.opener.ledger_error:
+            yield "ledger", str(error)
+        if failures := keeper.opener.failures.copy():
+            index, cause = next(iter(failures.items()))
+            others = f" and {len(failures) - 1:,} more" if len(failures) > 1 else ""
+            yield "failed_indices", f"{index}{others} cannot be calculated: {cause}"
+        if self.is_open and (count := self._awaiting_close()):
+            yield "awaiting_close", f"indices that opened without their official close: {count:,}"
