@@ -10,7 +10,7 @@ MQTT_PORT ?= 1883
 RUN := .venv-run
 DEV := .venv-dev
 LOCK := .venv-lock
-BENCH := $(if $(wildcard requirements/bench.txt),.venv-bench,$(DEV))
+PEERS := .venv-peers
 PIP_FLAGS := --quiet --disable-pip-version-check
 COMPILE := $(LOCK)/bin/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
 
@@ -42,8 +42,8 @@ lint: $(DEV)/ready
 brokers: python-version
 	@exec $(PYTHON) -m tests.support.brokers --kafka-port $(KAFKA_PORT) --mqtt-port $(MQTT_PORT) $(ARGS)
 
-bench: $(BENCH)/ready
-	$(BENCH)/bin/python -m benchmarks $(ARGS)
+bench: $(DEV)/ready $(PEERS)/ready
+	$(DEV)/bin/python -m benchmarks --peers $(PEERS)/bin/python $(ARGS)
 
 chaos: $(DEV)/ready
 	$(DEV)/bin/python -m tests.chaos $(ARGS)
@@ -51,10 +51,10 @@ chaos: $(DEV)/ready
 lock: $(LOCK)/bin/uv
 	$(COMPILE) --extra dev -o requirements/dev.txt $(ARGS)
 	$(COMPILE) -c requirements/dev.txt -o requirements/run.txt $(ARGS)
-	$(if $(wildcard requirements/bench.txt),$(COMPILE) --extra bench -c requirements/dev.txt -o requirements/bench.txt $(ARGS))
+	$(subst pyproject.toml,,$(COMPILE)) --group peers -o requirements/peers.txt $(ARGS)
 
 clean:
-	rm -rf $(RUN) $(DEV) $(LOCK) .venv-bench .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache dist
+	rm -rf $(RUN) $(DEV) $(LOCK) $(PEERS) .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache dist
 	find . -name '.?*' -prune -o -name __pycache__ -prune -exec rm -rf {} +
 
 python-version:
@@ -72,7 +72,10 @@ python-version:
 # Compiling every module ahead would take a third of the wait for the first demo.
 $(RUN)/ready: PIP_FLAGS += --no-compile
 
-.venv-bench/ready: requirements/dev.txt
+# The rivals in the benchmarks. Bytewax has no wheel for the newest Pythons; the other rows then run without it.
+$(PEERS)/ready: requirements/peers.txt | python-version
+	$(PYTHON) -m venv --clear $(@D)
+	-$(@D)/bin/python -m pip install $(PIP_FLAGS) -r $< && touch $@
 
 $(LOCK)/bin/uv: | python-version
 	$(PYTHON) -m venv --clear $(LOCK)

@@ -22,14 +22,14 @@ from pyarrow import csv
 from streamer.feed.tick_columns import parse_columns
 from streamer.feed.tick_sender import open_sender
 from streamer.model.settings import Settings
-from streamer.model.times import SECOND_NS, format_instant, next_boundary
+from streamer.model.times import DAY_NS, SECOND_NS, format_instant, next_boundary
 from tests.support.commands import command_line, wait_for
 from tests.support.live import log_entries, outsider
 from tests.support.servers import Kafka, Mosquitto
 
 FAULTS = ("kill", "freeze", "join_and_leave", "restart_broker")
 TICKERS = ("FOUR", "COPY")
-CADENCE_NS = 15 * SECOND_NS
+CADENCE_NS, BELL_NS = 15 * SECOND_NS, 20 * 3600 * SECOND_NS
 
 
 def two_shard_book(case, folder):
@@ -50,7 +50,7 @@ def portions(files, count):
     """The ticks in `count` runs of about equal size, each with the boundary that it completes."""
     options = csv.ConvertOptions(column_types={"ts": pa.timestamp("ns", "UTC")})
     ticks = parse_columns(pa.concat_tables(csv.read_csv(file, convert_options=options) for file in files))[0]
-    trades = ticks.ts_ns[ticks.kinds == 0]
+    trades = ticks.ts_ns[ticks.ts_ns % DAY_NS < BELL_NS]
     ends = [
         next_boundary(int(trades[row]), CADENCE_NS) for row in np.linspace(0, len(trades) - 1, count + 1, dtype=int)[1:]
     ]

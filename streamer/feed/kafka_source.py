@@ -12,9 +12,9 @@ from streamer.feed.kafka import OUTAGES, new_consumer, stop_client
 from streamer.feed.transport import Fetched, Lane, Record
 from streamer.model.settings import Settings
 
-_FETCH_BYTES = 4 << 20
+FETCH_BYTES = 4 << 20
 # Bounds how long one read holds the event loop.
-_RECORDS_PER_READ = 5_000
+RECORDS_PER_READ = 5_000
 _PROBE_TIMEOUT_S = 1.0
 
 
@@ -36,7 +36,7 @@ class KafkaSource:
         self._positions: dict[Lane, int] = {}
 
     async def __aenter__(self) -> Self:
-        self._reader = new_consumer(self._settings, max_partition_fetch_bytes=_FETCH_BYTES)
+        self._reader = new_consumer(self._settings, max_partition_fetch_bytes=FETCH_BYTES)
         # Its own connection, so that asking never queues behind a fetch. It sees past open transactions,
         # so one that hangs shows as a stalled partition and not as a quiet market.
         self._prober = new_consumer(self._settings, isolation_level="read_uncommitted")
@@ -103,10 +103,10 @@ class KafkaSource:
     ) -> None:
         """Some of what each partition has ready, so that a long backlog on one never looks like a stall on another."""
         for partition in partitions:
-            records |= await self._reader.getmany(partition, max_records=_RECORDS_PER_READ)
+            records |= await self._reader.getmany(partition, max_records=RECORDS_PER_READ)
         if not records:
             timeout_ms = max(1, int(timeout_s * 1000))
-            records |= await self._reader.getmany(*partitions, timeout_ms=timeout_ms, max_records=_RECORDS_PER_READ)
+            records |= await self._reader.getmany(*partitions, timeout_ms=timeout_ms, max_records=RECORDS_PER_READ)
 
     async def _ends_of(self, lanes: Sequence[Lane]) -> dict[Lane, int]:
         try:

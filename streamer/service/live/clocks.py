@@ -29,6 +29,7 @@ class Clock:
         self._stall_probes = max(2, span_ns(settings.stall) // SECOND_NS)
         self._probes: deque[tuple[int, Mapping[Lane, int]]] = deque(maxlen=_PROBES_KEPT)
         self._stuck: dict[Lane, tuple[int, int]] = {}  # at which offset, and for how many probes
+        self._awaited: list[str] = []
         self._next_probe_ns = self._next_reconnect_ns = 0
 
     @property
@@ -70,6 +71,14 @@ class Clock:
         stalled = [name for name in lanes if name in self.stalled and lanes[name].position == self._stuck[name][0]]
         reached |= {name: max(reached[name], self._probes[-1][0]) for name in stalled}
         return _whole_second(min(self.now_ns(), *reached.values())), bool(stalled)
+
+    def report_wait(self, lanes: Lanes) -> None:
+        """On the event clock, say once which partitions hold time back."""
+        furthest_ns = max(lane.reached_ns for lane in lanes.values())
+        behind = [str(name) for name, lane in lanes.items() if lane.reached_ns < furthest_ns - SECOND_NS]
+        if behind and behind != self._awaited:
+            log.warning("time waits for these partitions; send each a clock event", extra={"partitions": behind})
+        self._awaited = behind
 
     def _probes_stuck(self, lane: Lane, position: int) -> tuple[int, int]:
         before, probes = self._stuck.get(lane, (-1, 0))

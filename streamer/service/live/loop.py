@@ -231,4 +231,6 @@ class Loop:
             await self._sink.commit(output, self._checkpoint(), self.clock.on_wall * (self.clock.now_ns() - allowed_ns))
             for observer in self.on_commit:
                 observer(output)
+        elif not self.clock.on_wall:
+            self.clock.report_wait(self.awaited)
         self._committed_ns, self._committed_marks = self.clock.now_ns(), self.inbox.marks

@@ -47,7 +47,7 @@ class LoopLog:
             self._lines_left -= 1
             details = {notice.subject: notice.name, "price": notice.price, "reference": notice.reference}
             log.warning("price guard", extra={"reason": notice.reason, **details})
-        if loop.clock.now_ns() - self._summarised_ns >= _SUMMARY_EVERY_NS:
+        if loop.live_since_ns and loop.clock.now_ns() - self._summarised_ns >= _SUMMARY_EVERY_NS:
             self._summarised_ns, self._lines_left = loop.clock.now_ns(), _MOST_LINES_AT_ONCE
             totals = {"levels": self._levels, "ticks_used": loop.tally.used, "left_out": loop.tally.left_out}
             place = {"shard": self._shard, "time": format_instant(loop.engine.time_ns), "lag": loop.clock.lag}

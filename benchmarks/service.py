@@ -1,0 +1,32 @@
+"""Runs one shard's real loop against Kafka, as `streamer run` does but for the group and MQTT."""
+
+import asyncio
+import time
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+from benchmarks.synthetic import BASE_DATE
+from streamer.book.load import load_book
+from streamer.feed.kafka import ensure_topics
+from streamer.feed.kafka_source import KafkaSource, input_lanes
+from streamer.feed.kafka_store import open_store
+from streamer.feed.mqtt import RetainedPublisher
+from streamer.service.live.clocks import Clock
+from streamer.service.live.keeper import LedgerKeeper
+from streamer.service.live.loop import Loop
+from streamer.service.live.sinks import StoreSink
+from streamer.service.runtime import quieten_clients, tune_garbage_collector
+
+
+@asynccontextmanager
+async def shard_loop(folder, settings, *, on_wall):
+    """The loop, not yet running, and the event that stops it."""
+    quieten_clients()
+    tune_garbage_collector()
+    book = replace(load_book(folder), settings=settings)
+    book.calendars.session("XNYS", BASE_DATE)  # built once at start-up, which no contestant's time includes
+    lanes = input_lanes(settings, await ensure_topics(settings))
+    async with open_store(settings, 0) as store, KafkaSource(settings, lanes) as source:
+        keeper = LedgerKeeper(lambda: book, lambda _: list(book.indices.values()), records=True)
+        sink = StoreSink(settings, 0, store, RetainedPublisher(settings))
+        yield Loop(keeper, source, sink, Clock(time.time_ns, settings.service, on_wall=on_wall)), asyncio.Event()
