@@ -1,0 +1,98 @@
+"""Follows levels over MQTT, through snapshots, repeats, gaps, corrections and outages. It needs only aiomqtt.
+
+    python examples/subscriber.py
+
+`Board` does not depend on MQTT: give it the messages of `index.levels` and `index.heartbeats` to use it with Kafka.
+"""
+
+import asyncio
+import json
+import os
+import time
+from contextlib import suppress
+from datetime import datetime
+
+import aiomqtt
+
+HOST, PORT = os.environ.get("STREAMER_MQTT", "127.0.0.1:1883").rsplit(":", 1)
+PREFIX = f"{namespace}/" if (namespace := os.environ.get("STREAMER_NAMESPACE")) else ""
+STALE_AFTER_S = 10
+
+
+class Board:
+    """Each method yields what a person should be told."""
+
+    def __init__(self):
+        self.latest = {}  # by ticker: the message to show
+        self.closes = {}  # by ticker and date: the highest version
+        self._seq, self._complete_through, self._is_live = {}, {}, {}
+
+    def level(self, message, is_snapshot=False):
+        ticker, kind = message["ticker"], message["type"]
+        if kind == "intraday":
+            last = self._seq.get(ticker)
+            if last is not None and message["seq"] <= last:
+                return  # a repeat
+            if last is not None and message["seq"] > last + 1:
+                yield f"gap {ticker} missed {message['seq'] - last - 1}"  # each level is whole, so carry on
+            self._seq[ticker] = message["seq"]
+            label = "snapshot" if is_snapshot else kind
+            yield f"{label} {ticker} {message['ts']} {message['level']} {message['status']}"
+        elif kind in ("close", "correction"):
+            known = self.closes.get((ticker, message["date"]))
+            if known and message["version"] <= known["version"]:
+                return  # a repeat, or already corrected
+            self.closes[ticker, message["date"]] = message
+            yield f"{kind} {ticker} {message['date']} {message['level']} {message['status']}"
+        else:
+            return  # a type from a later release
+        # A correction of last week must not replace today's level, and a close outranks a level of the same time.
+        shown = self.latest.get(ticker)
+        if shown is None or (message["ts"], message.get("version", 0)) > (shown["ts"], shown.get("version", 0)):
+            self.latest[ticker] = message
+
+    def heartbeat(self, message):
+        for shard in range(message["shards"]):
+            self._complete_through.setdefault(shard, 0)
+        if message["through"]:
+            # In a replay the levels' times are old, so only the heartbeat's own time shows life.
+            through = message["through" if message["clock"] == "wall" else "ts"]
+            self._complete_through[message["shard"]] = datetime.fromisoformat(through).timestamp()
+
+    def health(self, now):
+        for shard, through in self._complete_through.items():
+            if self._is_live.get(shard) != (is_live := now - through <= STALE_AFTER_S):
+                self._is_live[shard] = is_live
+                yield f"{'live' if is_live else 'stale'} shard {shard}"
+
+
+def show(lines):
+    for line in lines:
+        print(line, flush=True)
+
+
+async def listen(board):
+    while True:
+        with suppress(aiomqtt.MqttError):
+            async with aiomqtt.Client(HOST, int(PORT)) as client:
+                await client.subscribe([(f"{PREFIX}index/+", 1), (f"{PREFIX}streamer/heartbeat/+", 1)])
+                async for message in client.messages:
+                    if message.payload and message.topic.matches(f"{PREFIX}index/+"):
+                        show(board.level(json.loads(message.payload), message.retain))
+                    elif message.payload:
+                        board.heartbeat(json.loads(message.payload))
+        await asyncio.sleep(1)  # aiomqtt does not reconnect by itself
+
+
+async def main():
+    board = Board()
+    async with asyncio.TaskGroup() as tasks:
+        tasks.create_task(listen(board))
+        while True:
+            await asyncio.sleep(1)
+            show(board.health(time.time()))
+
+
+if __name__ == "__main__":
+    with suppress(KeyboardInterrupt):
+        asyncio.run(main())
