@@ -18,7 +18,7 @@ from benchmarks import synthetic
 from benchmarks.measure import Stopwatch, in_fresh_process, print_ratio
 from benchmarks.service import shard_loop
 from streamer.feed.kafka import ensure_topics, new_consumer, new_producer, send_all, started
-from streamer.feed.kafka_source import FETCH_BYTES, RECORDS_PER_READ
+from streamer.feed.kafka_source import FETCH_BYTES, RECORDS_PER_READ, KafkaSource
 from streamer.feed.tick_columns import ARROW_HEADER, write_arrow
 from streamer.feed.tick_sender import open_sender
 from streamer.feed.transport import Outgoing
@@ -73,6 +73,11 @@ def ours(folder, settings, seconds):
     return run_async(measure())
 
 
+def ours_with_copies(*arguments):
+    KafkaSource._skip_record_copies = lambda *_: None
+    return ours(*arguments)
+
+
 def bare(_folder, settings, seconds):
     async def measure():
         tune_garbage_collector()
@@ -90,8 +95,8 @@ def bare(_folder, settings, seconds):
 
 def peer(python, name, folder, settings, seconds):
     job = [settings.kafka.servers, settings.topics.ticks, settings.topics.levels, folder / "job.npz", end_ns(seconds)]
-    command = [python, "-m", f"benchmarks.peers.{name}_job", *map(str, job)]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1])
+    command = [python, "-W", "ignore", "-m", f"benchmarks.peers.{name}_job", *map(str, job)]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout.splitlines()[-1])
 
 
 async def published(settings, through_ns):
@@ -107,7 +112,11 @@ async def published(settings, through_ns):
 
 
 def has_peers(python):
-    return python and python.exists() and not subprocess.run([python, "-c", "import bytewax, quixstreams"]).returncode
+    return (
+        python
+        and python.exists()
+        and not subprocess.run([python, "-c", "import bytewax, quixstreams"], capture_output=True).returncode
+    )
 
 
 def run(bench):
@@ -122,6 +131,11 @@ def run(bench):
 
     contestants = {
         "streamer, JSON": (json_topic, json_seconds, partial(in_fresh_process, ours)),
+        "the same, with aiokafka's record copies": (
+            json_topic,
+            json_seconds,
+            partial(in_fresh_process, ours_with_copies),
+        ),
         "bare aiokafka": (json_topic, json_seconds, partial(in_fresh_process, bare)),
         "streamer, Arrow": (arrow_topic, arrow_seconds, partial(in_fresh_process, ours)),
     }
@@ -143,7 +157,7 @@ def run(bench):
     rates = {}
     for name, measured in timings.items():
         rates[name], per_cpu_second = map(median, zip(*measured, strict=True))
-        print(f"  {name:16} {rates[name]:12,.0f} ticks/s {per_cpu_second:12,.0f} per CPU second")
+        print(f"  {name:40} {rates[name]:12,.0f} ticks/s {per_cpu_second:12,.0f} per CPU second")
     print(f"  all {len(levels[0])} levels agree")
     print_ratio("JSON against the bare loop", rates["streamer, JSON"] / rates["bare aiokafka"], at_least=0.6)
     if "Bytewax" in rates:

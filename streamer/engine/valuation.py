@@ -27,6 +27,8 @@ class Valuation:
         self.cohort, self._prices, self._rates = cohort, prices, rates
         shape = (len(cohort.indices), len(cohort.instruments))
         self.holdings = csr_array((cohort.shares, cohort.columns, cohort.row_starts), shape)
+        # By column, SciPy multiplies two vectors in little more than the time of one. By row it takes twice as long.
+        self._by_column = self.holdings.tocsc()
         used, self._currency_of = np.unique(universe.currency_of[cohort.instruments], return_inverse=True)
         self._majors = [major_unit(universe.currencies[code])[0] for code in used]
         self._units = np.array([major_unit(universe.currencies[code])[1] for code in used])
@@ -51,8 +53,7 @@ class Valuation:
             if cohort.previous_day < day <= cohort.day:
                 traded = table.price.take(cohort.instruments)
                 counts = (traded > 0) & (cohort.as_of <= day)
-                prices = np.where(counts, traded, prices)
-                days[counts] = day
+                prices, days = np.where(counts, traded, prices), np.maximum(days, counts * day)
         return round_half_up(prices, cohort.price_decimals), days
 
     def fx(self) -> Floats:
@@ -66,9 +67,10 @@ class Valuation:
 
     def _value(self) -> Values:
         cohort, (prices, days), fx = self.cohort, self.prices(), self.fx()
-        worth, live = prices * fx, days == cohort.day
-        totals = np.asarray(self.holdings @ worth)
-        live_totals = totals * live[0] if live.all() or not live.any() else np.asarray(self.holdings @ (worth * live))
+        worth = np.empty((len(prices), 2))
+        np.multiply(prices, fx, out=worth[:, 0])
+        np.multiply(worth[:, 0], days == cohort.day, out=worth[:, 1])
+        totals, live_totals = np.asarray(self._by_column @ worth).T
         values = totals.take(cohort.rows)
         if len(columns := cohort.override_columns):
             gaps = round_half_up(cohort.override_prices, cohort.price_decimals) - prices[columns]

@@ -6,15 +6,15 @@ from itertools import groupby
 from operator import attrgetter
 
 import numpy as np
-import orjson
 import pyarrow as pa
 
+from streamer.feed.plain_trades import plain_trades
 from streamer.feed.tick_columns import ARROW_HEADER, explain_row, parse_columns, read_arrow
-from streamer.feed.tick_messages import LARGEST_JSON_BYTES, Refusal, parse_json
+from streamer.feed.tick_messages import Refusal, parse_json
 from streamer.feed.transport import Fetched, Lane, Record
 from streamer.model.arrays import Flags, Positions
-from streamer.model.ticks import HIGHEST_PRICE, LOWEST_PRICE, Kind, TickBatch
-from streamer.model.times import EARLIEST_NS, LATEST_NS, format_instant
+from streamer.model.ticks import TickBatch
+from streamer.model.times import format_instant
 
 # Of one Arrow record's bad rows, this many are listed; the last reject counts the rest.
 MOST_REJECTS_PER_RECORD = 100
@@ -90,44 +90,22 @@ def _reject(lane: Lane, record: Record, refusal: Refusal, row: int | None = None
 
 
 def _decode_json(lane: Lane, records: Sequence[Record], rejects: list[Reject]) -> tuple[TickBatch, Positions]:
-    names: list[str] = []
-    times: list[int] = []
-    prices: list[float] = []
-    others: dict[int, Kind] = {}
-    refused: list[int] = []
-    loads = orjson.loads
-    for record in records:
-        value = record.value
-        # A plain trade is nearly every record, so it is checked inline; `parse_json` has the last word on the rest.
+    """Plain trades, which are nearly every record, are read in bulk. `parse_json` has the last word on the rest."""
+    values = list(map(attrgetter("value"), records))
+    trades, is_plain = plain_trades(values)
+    if is_plain.all():
+        return trades, np.arange(len(records))
+    events, origins = [], []
+    for origin in np.flatnonzero(~is_plain).tolist():
         try:
-            message = loads(value)  # type: ignore[arg-type]
-            name, ts_ns, price = message["symbol"], message["ts"], message["price"]
-            plain = (
-                type(ts_ns) is int
-                and EARLIEST_NS <= ts_ns <= LATEST_NS
-                and LOWEST_PRICE <= price <= HIGHEST_PRICE
-                and price is not True
-                and type(name) is str
-                and name
-                and len(value) <= LARGEST_JSON_BYTES  # type: ignore[arg-type]
-                and message.get("type", "trade") == "trade"
-            )
-        except (ValueError, KeyError, TypeError):
-            plain = False
-        if not plain:
-            try:
-                name, ts_ns, price, others[len(names)] = parse_json(value)
-            except Refusal as refusal:
-                refused.append(len(names) + len(refused))
-                rejects.append(_reject(lane, record, refusal))
-                continue
-        names.append(name)
-        times.append(ts_ns)
-        prices.append(price)
-    kinds = np.zeros(len(names), np.uint8)
-    kinds[list(others)] = list(others.values())
-    batch = TickBatch(pa.array(names, pa.string()), np.array(times, np.int64), np.array(prices, np.float64), kinds)
-    return batch, np.delete(np.arange(len(records)), refused)
+            events.append(parse_json(values[origin]))
+            origins.append(origin)
+        except Refusal as refusal:
+            rejects.append(_reject(lane, records[origin], refusal))
+    plain = np.flatnonzero(is_plain)
+    every = np.concatenate([plain, np.array(origins, np.intp)])
+    order = every.argsort(kind="stable")
+    return TickBatch.join([trades.take(plain), TickBatch.of(events)]).take(order), every[order]
 
 
 def _decode_arrow(lane: Lane, record: Record, rejects: list[Reject]) -> TickBatch:

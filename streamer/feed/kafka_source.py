@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from types import TracebackType
 from typing import Self
 
@@ -14,7 +15,7 @@ from streamer.model.settings import Settings
 
 FETCH_BYTES = 4 << 20
 # Bounds how long one read holds the event loop.
-RECORDS_PER_READ = 5_000
+RECORDS_PER_READ = 80_000
 _PROBE_TIMEOUT_S = 1.0
 
 
@@ -33,6 +34,7 @@ class KafkaSource:
     def __init__(self, settings: Settings, lanes: Sequence[Lane]) -> None:
         self.lanes, self._settings = lanes, settings
         self._partitions = {lane: TopicPartition(lane.topic, lane.partition) for lane in lanes}
+        self._share = RECORDS_PER_READ // len(lanes) + 1
         self._positions: dict[Lane, int] = {}
 
     async def __aenter__(self) -> Self:
@@ -87,7 +89,8 @@ class KafkaSource:
             # The position also moves past transaction markers and aborted records, which are never returned.
             start, end = self._positions[lane], await self._reader.position(partition)
             if end != start:
-                fetched.append(Fetched(lane, start, end, records.get(partition, ())))
+                taken = records.get(partition, ())
+                fetched.append(Fetched(lane, start, end, taken, more_ready=len(taken) >= self._share))
                 self._positions[lane] = end
         return fetched
 
@@ -103,10 +106,20 @@ class KafkaSource:
     ) -> None:
         """Some of what each partition has ready, so that a long backlog on one never looks like a stall on another."""
         for partition in partitions:
-            records |= await self._reader.getmany(partition, max_records=RECORDS_PER_READ)
+            self._skip_record_copies(partition)
+            records |= await self._reader.getmany(partition, max_records=self._share)
         if not records:
             timeout_ms = max(1, int(timeout_s * 1000))
             records |= await self._reader.getmany(*partitions, timeout_ms=timeout_ms, max_records=RECORDS_PER_READ)
+
+    def _skip_record_copies(self, partition: TopicPartition) -> None:
+        """Have aiokafka hand over the records that it has parsed, and not copy each into a `ConsumerRecord`.
+
+        The copy is most of a fetch's cost. This reaches into the library, but only for speed: its checksums and
+        transaction handling still run, and if these names ever go, the copies come back and nothing else changes.
+        """
+        with suppress(AttributeError, KeyError):
+            self._reader._fetcher._records[partition]._partition_records._consumer_record = lambda _, record: record
 
     async def _ends_of(self, lanes: Sequence[Lane]) -> dict[Lane, int]:
         try:

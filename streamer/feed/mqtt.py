@@ -23,8 +23,8 @@ _SLOW_BACKLOG = 10_000
 _REFUSALS = (4, 5, 134, 135)
 
 
-def connect(settings: Settings) -> aiomqtt.Client:
-    """A client, which connects on `async with` and does not reconnect."""
+def connect(settings: Settings, queue_type: type[asyncio.Queue[aiomqtt.Message]] | None = None) -> aiomqtt.Client:
+    """A client, which connects on `async with` and does not reconnect. A subscriber gives a bounded `queue_type`."""
     mqtt = settings.mqtt
     client = aiomqtt.Client(
         *split_address(mqtt.server),
@@ -32,6 +32,7 @@ def connect(settings: Settings) -> aiomqtt.Client:
         password=mqtt.password.get_secret_value() if mqtt.password else None,
         tls_context=tls_context(mqtt.tls),
         timeout=TIMEOUT_S,
+        queue_type=queue_type,
         keepalive=TIMEOUT_S,
         max_inflight_messages=_IN_FLIGHT,
     )

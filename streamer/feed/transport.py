@@ -42,6 +42,7 @@ class Fetched:
     records: Sequence[Record] = ()
     batch: TickBatch | None = None  # in place of records, from a source that has nothing to decode
     after_gap: bool = False  # the offsets before `start` left the log unread
+    more_ready: bool = False  # the source had more at hand than one read may take
 
     def split(self, offset: int) -> tuple["Fetched", "Fetched"]:
         count = bisect_left(self.records, offset, key=lambda record: record.offset)

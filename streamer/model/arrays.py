@@ -15,13 +15,14 @@ Flags = NDArray[np.bool_]
 _TIE_NUDGE = 1 + 2.0**-51
 _NUDGE_BELOW = 1e13
 _NO_FRACTION_FROM = 2.0**52
+_POWERS_OF_TEN = np.array([10**power for power in range(23)], np.float64)
 
 
 def round_half_up(values: Floats, decimals: int | Ints | None) -> Floats:
     """Round non-negative values half up. `None` leaves them as they are."""
     if decimals is None:
         return values
-    factor = 10.0**decimals
+    factor = _POWERS_OF_TEN[decimals]
     scaled = values * factor
     nudged = np.where(scaled < _NUDGE_BELOW, scaled * _TIE_NUDGE, scaled)
     return np.where(scaled < _NO_FRACTION_FROM, np.floor(nudged + 0.5) / factor, values)

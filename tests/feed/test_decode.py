@@ -176,3 +176,17 @@ def test_mangled_bytes_never_crash_a_decoder():
         for _ in range(draw.randint(1, 3)):
             mangled[draw.randrange(len(mangled))] = draw.choice([0, 1, 127, 255, draw.randrange(256)])
         assert_sound(decoded(bytes(mangled), headers=headers))
+
+
+@pytest.mark.parametrize("ts", [TS, "2026-05-22T08:00:03.799308985Z", "2026-05-22 13:30:03.799308985+05:30"])
+def test_a_long_fetch_keeps_its_order_around_odd_records(ts):
+    messages = [GOOD | {"ts": ts, "price": 1 + number} for number in range(3000)]
+    messages[5], messages[1500], messages[2999] = (
+        GOOD | {"ts": ts, "price": True},
+        b"{",
+        messages[2999] | {"type": "close"},
+    )
+    result = decoded(*messages)
+
+    assert [reject.offset for reject in result.rejects] == [5, 1500]
+    assert events(result) == [("A", TS, 1 + n, int(n == 2999)) for n in range(3000) if n not in (5, 1500)]

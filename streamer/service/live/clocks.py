@@ -36,7 +36,8 @@ class Clock:
     def seconds_to_probe(self) -> float:
         return max(0, self._next_probe_ns - self.now_ns()) / SECOND_NS
 
-    async def probe(self, source: Source, lanes: Lanes, reading: Sequence[Lane]) -> None:
+    async def probe(self, source: Source, lanes: Lanes, reading: Sequence[Lane], *, is_busy: bool) -> None:
+        """While we are busy with a backlog, a partition that does not move may only be waiting its turn."""
         asked_ns = self.now_ns()
         if 0 < self._next_probe_ns - asked_ns <= SECOND_NS:
             return
@@ -48,7 +49,7 @@ class Clock:
             self.lag = sum(max(0, end - lanes[lane].position) for lane, end in ends.items())
         # With no answer at all nothing can be published either, so it is better to wait for the right values.
         behind = [lane for lane in reading if ends and (lane not in ends or lanes[lane].position < ends[lane])]
-        self._stuck = {lane: self._probes_stuck(lane, lanes[lane].position) for lane in behind}
+        self._stuck = {lane: self._probes_stuck(lane, lanes[lane].position, is_busy) for lane in behind}
         stalled = frozenset(lane for lane, (_, probes) in self._stuck.items() if probes >= self._stall_probes)
         if stalled - self.stalled:
             log.error("input has stalled", extra={"partitions": sorted(map(str, stalled))})
@@ -80,9 +81,9 @@ class Clock:
             log.warning("time waits for these partitions; send each a clock event", extra={"partitions": behind})
         self._awaited = behind
 
-    def _probes_stuck(self, lane: Lane, position: int) -> tuple[int, int]:
+    def _probes_stuck(self, lane: Lane, position: int, is_busy: bool) -> tuple[int, int]:
         before, probes = self._stuck.get(lane, (-1, 0))
-        return position, probes + 1 if position == before else 0
+        return position, probes + (not is_busy) if position == before else 0
 
 
 def _whole_second(ts_ns: int) -> int:

@@ -66,7 +66,7 @@ class Loop:
             if fetched.after_gap:
                 self._note_gap(fetched)
             self.inbox.add(fetched)
-        await self.clock.probe(self._source, self.inbox.lanes, lanes)
+        await self.clock.probe(self._source, self.inbox.lanes, lanes, is_busy=any(each.more_ready for each in fetches))
         if not self.inbox.is_rereading:
             await self._move_time(stop)
         since_ns = abs(self.clock.now_ns() - self._committed_ns)
