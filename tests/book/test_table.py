@@ -187,6 +187,13 @@ def test_an_ambiguous_date_is_refused_until_settled(tmp_path, text, order, day):
     assert column(tmp_path, [text], date_order=order).days("x")[0] == day_number(day)
 
 
+def test_an_impossible_date_settles_nothing(tmp_path):
+    table = read(tmp_path, "date,fixing\n31/31/2024,03/04/2024\n", ["date"])
+    table.days("date")
+    with pytest.raises(InputError, match="is ambiguous"):
+        table.days("fixing")
+
+
 def test_dates_in_two_orders_are_not_both_read(tmp_path):
     table = column(tmp_path, ["22/03/2024", "25/03/2024", "03/26/2024"])
     table.days("x")

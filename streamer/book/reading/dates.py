@@ -58,8 +58,8 @@ def _readings(text: str) -> int | dict[str, int]:
 
 def _possible_orders(readings: Iterable[int | dict[str, int]]) -> list[str]:
     """The orders that make sense of the most dates, so that one mistyped date is reported as that."""
-    open_to_order = [days for days in readings if isinstance(days, dict)]
-    if open_to_order and all("usual" in days for days in open_to_order if days):
+    open_to_order = [days for days in readings if isinstance(days, dict) and days]
+    if open_to_order and all("usual" in days for days in open_to_order):
         return ["dmy"]
     counts = {order: sum(order in days for days in open_to_order) for order in ORDERS}
     return [order for order, count in counts.items() if count == max(counts.values())]
