@@ -38,13 +38,15 @@ async def feed_kafka(book: Book, stop: asyncio.Event, say: Callable[[str], None]
         market = SimulatedMarket(book, start_ns, seed=seed, trades_per_second=rate, incidents=True)
         async with started(new_producer(settings)) as producer:
             sender, opens_ns = TickSender(settings, producer, lanes), None
+            halted: set[str] = set()
             while not stop.is_set():
                 now_ns = time.time_ns()
                 now_ns -= now_ns % SECOND_NS
                 # What a feed that had been running would have sent, thinly, so that every day has its closes.
                 while market.time_ns < now_ns and not stop.is_set():
                     until_ns = min(now_ns, round_up(market.time_ns + 1, _CATCH_UP_STEP_NS))
-                    await sender.send(events_until(market, until_ns), simulated=True)
+                    await sender.send(events := events_until(market, until_ns), simulated=True)
+                    halted = _still_halted(halted, events)
                 clock = encode_event("", market.time_ns - 1, math.nan, Kind.CLOCK, simulated=True)
                 async with asyncio.timeout(_SEND_TIMEOUT_S):
                     await send_all(
@@ -54,6 +56,9 @@ async def feed_kafka(book: Book, stop: asyncio.Event, say: Callable[[str], None]
                     say(_trading(settings) if not opens_ns else _shut(opens_ns))
                 with suppress(TimeoutError):
                     await asyncio.wait_for(stop.wait(), 1 - time.time() % 1)
+            # The next run knows nothing of this one's halts, and the service would keep them for ever.
+            resumes = [(symbol, market.time_ns, math.nan, Kind.RESUME) for symbol in halted]
+            await sender.send(TickBatch.of(resumes), simulated=True)
 
 
 def events_until(market: SimulatedMarket, until_ns: int) -> TickBatch:
@@ -65,6 +70,13 @@ def events_until(market: SimulatedMarket, until_ns: int) -> TickBatch:
         return events
     rates = events.take(np.flatnonzero(events.kinds == Kind.RATE))
     return TickBatch.join([events, replace(rates, kinds=np.full(len(rates), Kind.FIXING, np.uint8))])
+
+
+def _still_halted(halted: set[str], events: TickBatch) -> set[str]:
+    def named(kind: Kind) -> set[str]:
+        return set(events.names.filter(events.kinds == kind).to_pylist())
+
+    return (halted - named(Kind.RESUME)) | named(Kind.HALT)
 
 
 async def _start_ns(settings: Settings) -> int:

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -11,7 +11,7 @@ from enum import Enum, auto
 
 from streamer.engine.compile import compile_universe
 from streamer.eod.market import Market
-from streamer.feed.kafka_tail import Tail, tail
+from streamer.feed.kafka_tail import Message, Tail, tail
 from streamer.feed.tick_messages import encode_event
 from streamer.feed.tick_sender import open_sender
 from streamer.model.book import Book
@@ -19,10 +19,13 @@ from streamer.model.errors import CalculationError, StreamerError
 from streamer.model.ticks import HIGHEST_PRICE, KINDS, LOWEST_PRICE, Kind, TickBatch
 from streamer.model.times import SECOND_NS, format_instant, utc_day
 from streamer.service.close.operator import _login
+from streamer.service.live.worker import shard_of
 from streamer.service.vendor.heartbeat import EVERY_S
-from streamer.service.vendor.pulse import Pulse, last_pulse
+from streamer.service.vendor.pulse import Pulse, pulses
 
 _LISTEN_S, _CONFIRM_S, _POLL_S = 4 * EVERY_S, 15, 0.1
+# Enough to reach past those of a service that was stopped while it was starting again.
+_HEARTBEATS_READ = 300
 # The service may read the event a little after its time, and commit the guard's notice a little after that.
 _NOTICE_WITHIN_NS = 3 * SECOND_NS
 
@@ -107,12 +110,11 @@ async def send_override(book: Book, override: Override, *, reason: str, by: str)
     settings = book.settings
     async with (
         open_sender(settings) as sender,
-        tail(settings, "heartbeats", back=1) as heartbeats,
+        tail(settings, "heartbeats", back=_HEARTBEATS_READ) as heartbeats,
         tail(settings, "guard") as notices,
     ):
-        live = last_pulse(await heartbeats.news(_LISTEN_S))
-        pulse = live or last_pulse(heartbeats.recent)
-        if pulse is None or not (pulse.on_wall or pulse.through_ns):
+        live = _latest(await heartbeats.news(_LISTEN_S))
+        if (pulse := live or _latest(heartbeats.recent)) is None:
             raise OverrideError(
                 f"no service has opened on {settings.topics.ticks}, so nothing was sent. "
                 "Check STREAMER_KAFKA and STREAMER_NAMESPACE, and that `streamer run` has started"
@@ -123,9 +125,17 @@ async def send_override(book: Book, override: Override, *, reason: str, by: str)
         await sender.send(TickBatch.of([(name, ts_ns, override.price, override.kind)]), None, **record)
         outcome, price = Outcome.AWAITS_EVENTS if live and not live.on_wall else Outcome.AWAITS_SERVICE, None
         if live and live.on_wall:
+            count = settings.service.shards
+            shards = {shard_of(name, count)} if override.kind.subject == "index" else set(range(count))
             with suppress(TimeoutError):
-                outcome, price = await asyncio.wait_for(_confirm(override, ts_ns, heartbeats, notices), _CONFIRM_S)
+                async with asyncio.timeout(_CONFIRM_S):
+                    outcome, price = await _confirm(override, ts_ns, shards, heartbeats, notices)
         return Receipt(encode_event(name, ts_ns, override.price, override.kind, **record), outcome, price)
+
+
+def _latest(heartbeats: Sequence[Message]) -> Pulse | None:
+    """The last that gives a time to stamp an event with."""
+    return next((each for each in pulses(heartbeats[::-1]) if each.on_wall or each.through_ns), None)
 
 
 def _stamp(pulse: Pulse, now_ns: int, *, is_live: bool) -> int:
@@ -136,13 +146,18 @@ def _stamp(pulse: Pulse, now_ns: int, *, is_live: bool) -> int:
     return min(max(now_ns, pulse.sent_ns), pulse.sent_ns + 2 * SECOND_NS) if is_live else now_ns
 
 
-async def _confirm(override: Override, ts_ns: int, heartbeats: Tail, notices: Tail) -> tuple[Outcome, float | None]:
+async def _confirm(
+    override: Override, ts_ns: int, shards: set[int], heartbeats: Tail, notices: Tail
+) -> tuple[Outcome, float | None]:
+    """Waits for the guard's notice, or for each of these shards to pass the event."""
     is_accept = override.kind in (Kind.ACCEPT, Kind.ACCEPT_RATE)
     wanted = {override.kind.subject: override.name, "ts": format_instant(ts_ns), "reason": "accepted"}
-    while True:
-        pulse = last_pulse(await heartbeats.news(_POLL_S))
+    passed_ns = ts_ns + is_accept * _NOTICE_WITHIN_NS
+    while shards:
+        shards = shards - {
+            each.shard for each in pulses(await heartbeats.news(_POLL_S)) if each.through_ns >= passed_ns
+        }
         for notice in await notices.news(_POLL_S):
             if wanted.items() <= notice.items():
                 return Outcome.APPLIED, notice["price"]
-        if pulse and pulse.through_ns >= ts_ns + is_accept * _NOTICE_WITHIN_NS:
-            return Outcome.NO_EFFECT if is_accept else Outcome.APPLIED, None
+    return Outcome.NO_EFFECT if is_accept else Outcome.APPLIED, None
