@@ -69,7 +69,7 @@ def test_the_replay_commands_come_through_the_entry_point(installed, tmp_path):
 
 
 def test_the_demo_calculates_the_shipped_book_outside_the_checkout(installed, tmp_path, pytestconfig):
-    printed = run(installed / "streamer", "demo", "--duration", "3", cwd=tmp_path)
+    printed = run(installed / "streamer", "demo", "--port", "0", "--duration", "3", cwd=tmp_path)
     definitions = (pytestconfig.rootpath / "config" / "indices").glob("*.toml")
     shipped = {ticker for path in definitions for ticker in tomllib.loads(path.read_text())["tickers"].values()}
     assert shipped & {row["ticker"] for row in csv.DictReader(printed.splitlines())}

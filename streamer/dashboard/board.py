@@ -11,15 +11,18 @@ from streamer.feed.operations import (
     CLOSE_TOPIC,
     DETAIL_TOPIC,
     MOST_WATCHED,
+    ROSTER_PAGE,
+    ROSTER_TOPIC,
     WORKERS_TOPIC,
     CloseStatus,
     IndexDetail,
+    RosterPage,
     WorkerStatus,
 )
 
 LEVELS, DIRECTORY = "index/", "streamer/directory/"
-# The workers come first, so that retained levels never hold up the news of whether they are live.
-FILTERS = (f"{WORKERS_TOPIC}/+", CLOSE_TOPIC, f"{DETAIL_TOPIC}/+", f"{DIRECTORY}#", f"{LEVELS}#")
+# The long ones come last, since a broker drops whatever retained messages it cannot queue.
+FILTERS = (f"{ROSTER_TOPIC}/+", f"{WORKERS_TOPIC}/+", CLOSE_TOPIC, f"{DETAIL_TOPIC}/+", f"{DIRECTORY}#", f"{LEVELS}#")
 MOST_TICKERS, LONGEST_TICKER, LARGEST_MESSAGE_BYTES = 100_000, 100, 1 << 20
 # Shared out among the tickers, at 16 bytes each.
 _POINTS, _FEWEST_POINTS, _MOST_POINTS = 4_000_000, 40, 2000
@@ -36,9 +39,22 @@ class Board:
         self.close: CloseStatus | None = None
         self.counts: Counter[str] = Counter()
         self.gaps: deque[tuple[str, float, int]] = deque(maxlen=_MOST_GAPS)  # ticker, time, levels missed
+        self.connected_s = self.retained_s = now_s()  # the latter is when a retained message last came
+        self.roster: dict[int, list[str]] = {}  # by page; replaced, never changed in place
         self._viewed_s: dict[str, float] = {}
 
+    def connected(self) -> None:
+        self.connected_s = self.retained_s = self.now_s()
+
+    def unheard(self, name: str) -> list[str]:
+        """The topics of this ticker that have said nothing, or nothing since the connection was made."""
+        ticker = self.tickers.get(name)
+        heard = {DIRECTORY: ticker and ticker.listing, LEVELS: ticker and ticker.heard_s >= self.connected_s}
+        return [prefix + name for prefix, is_heard in heard.items() if not is_heard]
+
     def receive(self, topic: str, payload: bytes, is_retained: bool = False) -> None:
+        if is_retained:
+            self.retained_s = self.now_s()
         try:
             if len(payload) > LARGEST_MESSAGE_BYTES:
                 raise ValueError("too large")
@@ -62,6 +78,9 @@ class Board:
             self._listing(topic.removeprefix(DIRECTORY), payload)
         elif topic == CLOSE_TOPIC:
             self.close = CloseStatus.model_validate_json(payload) if payload else None
+        elif topic.startswith(ROSTER_TOPIC) and payload:
+            if (page := RosterPage.model_validate_json(payload)).page < MOST_TICKERS // ROSTER_PAGE:
+                self.roster = self.roster | {page.page: page.tickers}
         elif is_retained or not payload:
             return  # a status says nothing about now unless it was sent now
         elif topic.startswith(WORKERS_TOPIC):
@@ -90,6 +109,7 @@ class Board:
             return
         message = LevelMessage.model_validate_json(payload)
         ticker, ts = self._ticker(name), message.ts.timestamp()
+        ticker.heard_s = self.now_s()
         if not ticker.is_news(message, ts) and (is_retained or not self._is_from_another_run(ticker)):
             self.counts["repeats"] += not is_retained
             return

@@ -31,7 +31,7 @@ class Judge:
         self.now_s, self._is_connected = board.now_s(), is_connected
         self.shards = board.workers.shards(self.now_s) if is_connected else {}
         self.failures = {each.index: each.error for shard in self.shards.values() for each in shard.status.failures}
-        self._latest = board.workers.latest
+        self._latest, self._connected_s = board.workers.latest, board.connected_s
         self._windows: dict[tuple[object, ...], Window] = {}
         for shard in self.shards.values():
             for each in sorted(shard.status.windows, key=lambda window: window.first):
@@ -87,6 +87,8 @@ class Judge:
             return "late" if is_due and has_begun else "waiting"
         if latest.type != "intraday":
             return "closed"
+        if ticker.heard_s < self._connected_s:
+            return "offline"  # a newer level may have passed while the connection was down
         if is_due and cadence.publish == "always" and ticker.ts < boundary:
             return "late"
         return "paused" if shard.is_paused else _status(latest.status)

@@ -16,13 +16,16 @@ from streamer.feed.mqtt_link import MqttLink
 from streamer.feed.operations import WATCH_TOPIC, Watch
 from streamer.model.settings import Settings
 
-_WATCH_POLL_S, _WATCH_AGAIN_S = 0.25, 3
+_POLL_S, _WATCH_AGAIN_S = 0.25, 3
+# Well within the thousand messages that Mosquitto queues for a client by default.
+_TICKERS_PER_FETCH = 200
 
 
 async def serve_dashboard(settings: Settings, listener: socket.socket, token: str | None, stop: asyncio.Event) -> None:
     """Until `stop` is set. Raises `BrokerError` if the broker refuses the login."""
     board = Board()
     link = MqttLink(settings, FILTERS, board.receive)
+    link.on_connect.append(board.connected)
 
     async def healthz(_: Request) -> Response:
         return JSONResponse({"ok": True})
@@ -32,7 +35,8 @@ async def serve_dashboard(settings: Settings, listener: socket.socket, token: st
 
     probes = [Route("/healthz", healthz), Route("/readyz", readyz)]
     app = dashboard_app(Views(board, lambda: link.connected), token, probes)
-    async with serving(app, listener), alongside(link.run(), _ask_for_detail(board, link), stop.wait()) as tasks:
+    work = (link.run(), _ask_for_detail(board, link), _fetch_dropped(board, link), stop.wait())
+    async with serving(app, listener), alongside(*work) as tasks:
         for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
             task.result()
 
@@ -44,4 +48,21 @@ async def _ask_for_detail(board: Board, link: MqttLink) -> None:
         if viewed and (not asked.issuperset(viewed) or board.now_s() - asked_s >= _WATCH_AGAIN_S):
             asked, asked_s = set(viewed), board.now_s()
             await link.send(WATCH_TOPIC, Watch(indices=viewed).encode())
-        await asyncio.sleep(_WATCH_POLL_S)
+        await asyncio.sleep(_POLL_S)
+
+
+async def _fetch_dropped(board: Board, link: MqttLink) -> None:
+    """Once the retained messages stop coming, ask by name for those that the broker had no room to send."""
+    fetched = None
+    while True:
+        await asyncio.sleep(_POLL_S)
+        wanted = (board.connected_s, board.roster)
+        if wanted == fetched or board.now_s() - board.retained_s < _POLL_S:
+            continue
+        names = [name for page in board.roster.values() for name in page]
+        for start in range(0, len(names), _TICKERS_PER_FETCH):
+            topics = [topic for name in names[start : start + _TICKERS_PER_FETCH] for topic in board.unheard(name)]
+            if topics and not await link.fetch(topics):
+                break
+        else:
+            fetched = wanted

@@ -1,5 +1,6 @@
 """What has been heard of one ticker."""
 
+import math
 from array import array
 from bisect import bisect_left
 
@@ -33,7 +34,18 @@ class History:
 
 
 class Ticker:
-    __slots__ = ("arrived_s", "history", "latest", "listing", "missed", "name", "search_text", "timetable", "ts")
+    __slots__ = (
+        "arrived_s",
+        "heard_s",
+        "history",
+        "latest",
+        "listing",
+        "missed",
+        "name",
+        "search_text",
+        "timetable",
+        "ts",
+    )
 
     def __init__(self, name: str) -> None:
         self.name, self.search_text = name, name.casefold()
@@ -42,6 +54,7 @@ class Ticker:
         self.latest: LevelMessage | None = None
         self.ts = 0.0  # of `latest`
         self.arrived_s: float | None = None  # monotonic; none for a retained message, which may be of any age
+        self.heard_s = -math.inf  # when any level last came, even a repeat
         self.history = History()
         self.missed = 0
 

@@ -21,6 +21,7 @@ class MqttLink:
     """Reconnects by itself. Topics are given without the namespace."""
 
     def __init__(self, settings: Settings, filters: Sequence[str], receive: Receive) -> None:
+        self.on_connect: list[Callable[[], None]] = []
         self._settings, self._filters, self._receive = settings, filters, receive
         self._client: aiomqtt.Client | None = None
 
@@ -34,6 +35,16 @@ class MqttLink:
             with suppress(aiomqtt.MqttError):
                 await self._client.publish(self._settings.mqtt_topic(topic), payload)
 
+    async def fetch(self, topics: Sequence[str]) -> bool:
+        """Have the broker send what it retains on these topics. Returns whether it answered."""
+        named = [self._settings.mqtt_topic(topic) for topic in topics]
+        if client := self._client:
+            with suppress(aiomqtt.MqttError):
+                await client.subscribe([(topic, 0) for topic in named])
+                await client.unsubscribe(named)
+                return True
+        return False
+
     async def run(self) -> None:
         """Raises `BrokerError` only if the very first attempt is refused; later trouble is waited out."""
         complained, first = False, True
@@ -43,8 +54,10 @@ class MqttLink:
                 client._queue = self._handover()()
                 async with client:
                     self._client, complained = client, False
-                    for name in self._filters:
-                        await client.subscribe(self._settings.mqtt_topic(name))
+                    for observer in self.on_connect:
+                        observer()
+                    # All in one request: a broker with more retained than it will queue drops later answers too.
+                    await client.subscribe([(self._settings.mqtt_topic(name), 0) for name in self._filters])
                     # Nothing is ever queued; this only raises when the connection drops.
                     await anext(client.messages)
             except aiomqtt.MqttError as error:

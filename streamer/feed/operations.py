@@ -9,8 +9,9 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 WORKERS_TOPIC = "streamer/workers"
 DETAIL_TOPIC = "streamer/detail"
 WATCH_TOPIC = "streamer/watch"
+ROSTER_TOPIC = "streamer/tickers"
 CLOSE_TOPIC = "streamer/close"
-MOST_WATCHED = 100
+MOST_WATCHED, ROSTER_PAGE = 100, 2000
 
 
 class Message(BaseModel):
@@ -136,6 +137,14 @@ class Watch(Message):
     """Asks for the detail of these indices ahead of the others."""
 
     indices: Annotated[list[Annotated[str, Field(max_length=100)]], Field(max_length=MOST_WATCHED)]
+
+
+class RosterPage(Message):
+    """Part of the list of all tickers, by which a subscriber can ask for retained messages a few at a time."""
+
+    page: Annotated[int, Field(ge=0, lt=1000)]
+    pages: int
+    tickers: Annotated[list[Annotated[str, Field(pattern=r"^[^\s/+#\x00]{1,64}$")]], Field(max_length=ROSTER_PAGE)]
 
 
 class CloseStatus(Message):

@@ -1,6 +1,8 @@
 """Health and status of real workers, side by side."""
 
+import json
 import socket
+import subprocess
 import time
 from contextlib import ExitStack
 
@@ -44,7 +46,7 @@ def test_a_standby_is_healthy_and_a_silent_feed_is_not_ready(tmp_path, broker_en
             assert get_json(dashboard + "api/overview")["summary"]["state"] != "offline"
 
 
-def test_on_the_event_clock_old_times_are_live_and_two_shards_count_each_tick_once(tmp_path, broker_env):
+def test_on_the_event_clock_old_times_are_live_and_two_shards_count_each_tick_once(tmp_path, broker_env, mosquitto):
     book = write_book(tmp_path / "book", {"streamer.toml": "[service]\nshards = 2"})
     with (
         serving("monitor", "--port", 0, log=tmp_path / "monitor", env=broker_env) as (_, dashboard),
@@ -61,6 +63,9 @@ def test_on_the_event_clock_old_times_are_live_and_two_shards_count_each_tick_on
             return page["counts"] == {"firm": 1} and page["rows"]
 
         (row,) = wait_for(rows, "a live level")
+        subscribe = ["mosquitto_sub", "-h", mosquitto.host, "-p", str(mosquitto.port), "-C", "1", "-W", "60", "-t"]
+        roster = subprocess.check_output([*subscribe, broker_env["STREAMER_NAMESPACE"] + "/streamer/tickers/+"])
+        assert json.loads(roster) == {"page": 0, "pages": 1, "tickers": ["T"]}
         assert row["level"] == 1020 and row["age"] < 90
         wait_for(lambda: metrics(url)["streamer_levels_published_total"] == 2, "14:00:15 and 14:00:30")
         figures = metrics(url)

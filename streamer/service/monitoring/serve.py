@@ -14,6 +14,7 @@ from streamer.feed.mqtt_link import MqttLink
 from streamer.feed.operations import WATCH_TOPIC
 from streamer.service.live.worker import Worker
 from streamer.service.monitoring.monitor import Monitor
+from streamer.service.monitoring.roster import keep_roster
 from streamer.service.monitoring.routes import monitoring_routes
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ async def monitoring(worker: Worker, listener: socket.socket) -> AsyncIterator[N
     log.info("serving metrics and health", extra={"url": url_of(listener), "worker": monitor.name})
     app = Starlette(routes=monitoring_routes(monitor))
     async with serving(app, listener), alongside(link.run()):
-        async with alongside(monitor.feel_pulses(), monitor.report(link.send)):
+        async with alongside(monitor.feel_pulses(), monitor.report(link.send), keep_roster(worker)):
             yield
         with suppress(TimeoutError):
             await asyncio.wait_for(monitor.say_goodbye(link.send), _GOODBYE_S)
