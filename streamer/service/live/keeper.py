@@ -2,8 +2,9 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from typing import TypeVar
 
 from streamer.engine.core import Engine
 from streamer.engine.setup import OpeningBook
@@ -18,6 +19,7 @@ from streamer.service.official import OfficialRecord
 
 log = logging.getLogger(__name__)
 
+Result = TypeVar("Result")
 _POLL_S = 0.5
 # A trading day opens at most this long before its date does in UTC.
 _EARLIEST_OPEN_NS = 14 * DAY_NS // 24
@@ -61,10 +63,11 @@ class LedgerKeeper(Keeper):
         self._official = OfficialRecord(book())
         self.opener = Opener(book(), select(book()), self._official)
         self._live_since_ns = self._revision = 0
+        self._is_open = False
         self._update: tuple[Opener, OpeningBook] | None = None
 
     async def catch_up_from_ns(self, now_ns: int) -> int:
-        closed = await asyncio.to_thread(self._official.last_closed)
+        closed = await self._patiently(lambda: asyncio.to_thread(self._official.last_closed))
         unclosed = [midnight_ns(closed.get(index.id, index.base_date)) + DAY_NS for index in self.opener.indices]
         since_ns = min(unclosed, default=now_ns) - _EARLIEST_OPEN_NS
         # At least a day, for the last FX ticks.
@@ -72,16 +75,17 @@ class LedgerKeeper(Keeper):
 
     async def first_opening(self, engine: Engine, live_since_ns: int) -> OpeningBook:
         self._live_since_ns = live_since_ns
-        self._revision = await asyncio.to_thread(self._official.revision)
-        self.opener, opening = await self._open_all(self.opener.book, engine, FeedPrices())
+        self._revision = await self._patiently(lambda: asyncio.to_thread(self._official.revision))
+        self.opener, opening = await self._patiently(lambda: self._open_all(self.opener.book, engine, FeedPrices()))
+        self._is_open = True
         return opening
 
     async def watch(self, engine: Callable[[], Engine]) -> None:
         try:
             while True:
                 await asyncio.sleep(_POLL_S)
-                if self._live_since_ns:
-                    await self._look(engine())
+                if self._is_open:
+                    await self._patiently(lambda: self._look(engine()))
         finally:
             self._official.disconnect()
 
@@ -98,19 +102,26 @@ class LedgerKeeper(Keeper):
             with suppress(LedgerError):  # `watch` meets it too, reports it and tries again
                 await self._recorder.record(engine, self._official)
 
+    async def _patiently(self, call: Callable[[], Awaitable[Result]]) -> Result:
+        """Wait out an outage here. Raising would stop the worker's other shards, which can do without the ledger."""
+        while True:
+            try:
+                result = await call()
+            except LedgerError as error:
+                if not self.ledger_error:
+                    log.error("the ledger is unavailable; retrying", extra={"error": str(error)})
+                self.ledger_error = error
+                await asyncio.sleep(_POLL_S)
+            else:
+                if self.ledger_error:
+                    log.info("the ledger is back")
+                self.ledger_error = None
+                return result
+
     async def _look(self, engine: Engine) -> None:
-        error = None
-        try:
-            await self._refresh(engine)
-            if self._recorder:
-                await self._recorder.record(engine, self._official)
-        except LedgerError as outage:
-            error = outage
-        if error and not self.ledger_error:
-            log.error("the ledger is unavailable; retrying", extra={"error": str(error)})
-        elif self.ledger_error and not error:
-            log.info("the ledger is back")
-        self.ledger_error = error
+        await self._refresh(engine)
+        if self._recorder:
+            await self._recorder.record(engine, self._official)
 
     async def _refresh(self, engine: Engine) -> None:
         book, revision = self._book(), await asyncio.to_thread(self._official.revision)

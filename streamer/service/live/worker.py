@@ -16,7 +16,7 @@ from streamer.feed.kafka_store import open_store
 from streamer.feed.mqtt import RetainedPublisher
 from streamer.model.book import Book
 from streamer.model.definitions import IndexDefinition
-from streamer.model.errors import BrokerError, LedgerError, StreamerError
+from streamer.model.errors import BrokerError, StreamerError
 from streamer.service.live.book_watch import BookWatch
 from streamer.service.live.clocks import Clock
 from streamer.service.live.keeper import LedgerKeeper
@@ -70,10 +70,8 @@ class Worker:
                 async with join_group(self.settings) as membership:
                     has_joined = True
                     await self._run_shards(membership, partitions, stop)
-            except StreamerError as error:
-                if not isinstance(error, LedgerError):
-                    raise
-                self._report(error)
+            except StreamerError:
+                raise
             except Exception as error:
                 if not has_joined:
                     await check_login(self.settings)
@@ -86,7 +84,7 @@ class Worker:
     def _report(self, error: Exception) -> None:
         outage = f"{type(error).__name__}: {error}".replace(f"{type(error).__name__}: " * 2, "", 1)
         if outage != self.outage:
-            is_ours = not isinstance(error, (*OUTAGES, LedgerError, Rejoin))
+            is_ours = not isinstance(error, (*OUTAGES, Rejoin))
             log.error("interrupted; starting again from the last commit", extra={"error": outage}, exc_info=is_ours)
         self.outage = outage
 
