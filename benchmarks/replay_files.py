@@ -4,16 +4,18 @@ Each runs as a command of its own, so times include start-up and memory is the p
 """
 
 import argparse
-import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+
+from benchmarks.measure import print_ratio
 
 SYMBOLS = [f"S{number:03d}" for number in range(500)]
 OPEN_MS, SESSION_MS = 1_711_373_400_000, 23_400_000  # New York, 2024-03-25
@@ -49,9 +51,16 @@ import resource, subprocess, sys, time
 
 start = time.perf_counter()
 subprocess.run(sys.argv[2:], stdout=open(sys.argv[1], "wb"), stderr=subprocess.DEVNULL, check=True)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" else 2**10))
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+peak = used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+print(time.perf_counter() - start, used.ru_utime + used.ru_stime, peak)
 """
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    peak_mib: float
 
 
 def write_book(folder: Path) -> None:
@@ -83,11 +92,10 @@ def write_ticks(path: Path, rows: int) -> None:
             pyarrow.csv.write_csv(pa.table(columns), file, options)
 
 
-def measure(output: Path, *arguments: object) -> tuple[float, float]:
-    """Seconds and peak MiB."""
+def measure(output: Path, *arguments: object) -> Cost:
     command = [sys.executable, "-c", METER, output, sys.executable, *arguments]
-    seconds, peak = subprocess.run([*map(str, command)], capture_output=True, text=True, check=True).stdout.split()
-    return float(seconds), float(peak)
+    figures = subprocess.run([*map(str, command)], capture_output=True, text=True, check=True).stdout.split()
+    return Cost(*map(float, figures))
 
 
 def run(quick: bool) -> None:
@@ -109,17 +117,14 @@ def run(quick: bool) -> None:
         ]
         ours, theirs = (pyarrow.csv.read_csv(folder / label)["level"].to_numpy() for label in list(commands)[:2])
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-6)
-    seconds, peaks = (
-        {label: statistics.median(each[label][at] for each in rounds) for label in commands} for at in (0, 1)
-    )
     print(f"Replay of {rows:,} sorted CSV ticks in {len(SYMBOLS)} symbols; medians of {repeats}; same levels as pandas")
-    for label in commands:
-        print(f"  {label:<26}{seconds[label]:7.2f} s{peaks[label]:8.0f} MiB")
-    ours_seconds = seconds["streamer replay"]
-    print(f"  speed against pandas      {seconds['pandas script'] / ours_seconds:7.2f}×  (target 1.5 or more)")
-    print(f"  speed against pyarrow     {seconds['pyarrow, reading only'] / ours_seconds:7.2f}×  (target 0.6 or more)")
-    growth = peaks["streamer replay"] / peaks["streamer replay, a tenth"]
-    print(f"  memory for 10× the ticks  {growth:7.2f}×  (target 1.5 or less)")
+    medians = {label: Cost(*np.median([each[label] for each in rounds], axis=0)) for label in commands}
+    for label, cost in medians.items():
+        print(f"  {label:<26}{cost.seconds:7.2f} s{cost.cpu_seconds:7.2f} s of CPU{cost.peak_mib:7.0f} MiB")
+    whole, by_pandas, by_pyarrow, tenth = medians.values()
+    print_ratio("speed against pandas", by_pandas.seconds / whole.seconds, at_least=1.5)
+    print_ratio("speed against pyarrow", by_pyarrow.seconds / whole.seconds, at_least=0.6)
+    print_ratio("memory for ten times the ticks", whole.peak_mib / tenth.peak_mib, at_most=1.5)
 
 
 if __name__ == "__main__":
