@@ -81,11 +81,12 @@ def test_the_four_daily_files(tmp_path):
 
 
 def test_a_symbol_stays_text_in_a_spreadsheet(tmp_path):
-    write(tmp_path)
-    for name in ("instruments", "compositions", "closes"):
+    write(tmp_path, "2024-03-26,B,merger,,,,,,,@X")
+    for name in ("instruments", "compositions", "closes", "actions"):
         edit(tmp_path / f"{name}.csv", "B,", "=B1,")
     eod(tmp_path, FRIDAY)
-    assert daily(tmp_path, FRIDAY, "closing")[1]["symbol"] == "'=B1"
+    assert {daily(tmp_path, FRIDAY, kind)[-1]["symbol"] for kind in ("closing", "next_open", "actions")} == {"'=B1"}
+    assert daily(tmp_path, FRIDAY, "actions")[0]["other"] == "'@X"
 
 
 @pytest.mark.parametrize("next_run", [MONDAY, TUESDAY])

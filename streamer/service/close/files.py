@@ -1,5 +1,6 @@
 """The four daily files: what each holds, and how they get from the outbox to the disk."""
 
+import csv
 import io
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,7 +9,7 @@ from datetime import date, timedelta
 from hashlib import blake2b
 from pathlib import Path
 
-from streamer.book.writing import Cell, replacing, write_csv
+from streamer.book.writing import Cell, as_text, replacing
 from streamer.eod.completeness import price_date
 from streamer.eod.market import Source
 from streamer.eod.roll import Roll
@@ -40,21 +41,17 @@ Rows = Iterable[Sequence[Cell]]
 def closing_file(record: CloseRecord) -> Parcel:
     members, valuation, day = record.members, record.valuation, str(record.day)
     values = member_values(record, "price")[1]
-    columns = (members.symbols, members.currencies, members.shares, valuation.prices, valuation.sources)
-    rows = (
-        (
-            symbol,
-            currency,
-            shares,
-            price,
-            valuation.older_prices.get(symbol, day),
-            valuation.fx[currency],
-            *worth,
-            _SOURCES[source],
-        )
-        for symbol, currency, shares, price, source, *worth in zip(
-            *columns, values.tolist(), (values / values.sum()).tolist(), strict=True
-        )
+    rows = zip(
+        map(as_text, members.symbols),
+        members.currencies,
+        members.shares,
+        valuation.prices,
+        [valuation.older_prices.get(symbol, day) for symbol in members.symbols],
+        map(valuation.fx.get, members.currencies),
+        values.tolist(),
+        (values / values.sum()).tolist(),
+        map(_SOURCES.get, valuation.sources),
+        strict=True,
     )
     return _parcel(record.index, record.day, "closing", _csv(record, "closing", rows))
 
@@ -118,8 +115,9 @@ def _parcel(index: str, day: date, kind: str, body: bytes | None) -> Parcel:
 
 
 def _csv(record: CloseRecord, kind: str, rows: Rows) -> bytes:
-    text, start = io.StringIO(), (str(record.day), record.index)
-    write_csv(text, HEADERS[kind], ((*start, *row) for row in rows))
+    """The rows' free text has been through `as_text`: doing every cell here would slow the whole close."""
+    text, start = io.StringIO(), (str(record.day), as_text(record.index))
+    csv.writer(text, lineterminator="\n").writerows([HEADERS[kind], *((*start, *row) for row in rows)])
     return text.getvalue().encode()
 
 
@@ -130,7 +128,7 @@ def _next_open(series: Series, rolled: Roll) -> Rows:
     values, count = holding.values(index, fx), len(members)
     dates = {number: str(price_date(number) or "") for number in set(holding.price_days.tolist())}
     return zip(
-        instruments.names(holding.members),
+        map(as_text, instruments.names(holding.members)),
         [instruments.currencies[member] for member in members],
         holding.shares.tolist(),
         holding.prices.tolist(),
@@ -150,7 +148,7 @@ def _upcoming(record: CloseRecord, rolled: Roll | None, book: Book) -> Iterator[
         symbols.update(book.instruments.names(holding.members))
     for action in book.actions_between(record.day, record.day + ACTION_NOTICE):
         if action.symbol in symbols and not action.faults:
-            yield str(action.ex_date), action.symbol, action.type, *(getattr(action, term) for term in ACTION_TERMS)
+            yield str(action.ex_date), *(as_text(getattr(action, name)) for name in ("symbol", "type", *ACTION_TERMS))
             if action.type == "rename" and action.other:
                 symbols.add(action.other)
 

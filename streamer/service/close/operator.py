@@ -28,10 +28,10 @@ def chosen_indices(book: Book, ids: Sequence[str]) -> list[str]:
 def entry_of(
     kind: EntryKind, now_ns: int, *, by: str = "", reason: str = "", approved: bool = False, forced: bool = False
 ) -> Entry:
-    return Entry(kind, by or _login(), format_instant(now_ns // SECOND_NS * SECOND_NS), reason, approved, forced)
+    return Entry(kind, by or login(), format_instant(now_ns // SECOND_NS * SECOND_NS), reason, approved, forced)
 
 
-def _login() -> str:
+def login() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
