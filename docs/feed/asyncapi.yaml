@@ -107,6 +107,13 @@ channels:
     servers: [$ref: "#/servers/mqtt"]
     messages:
       indexDetail: {$ref: "#/components/messages/indexDetail"}
+  mqttRoster:
+    address: streamer/tickers/{page}
+    description: For operators. Retained. The tickers, many to a message.
+    servers: [$ref: "#/servers/mqtt"]
+    parameters: {page: {}}
+    messages:
+      rosterPage: {$ref: "#/components/messages/rosterPage"}
   mqttWatch:
     address: streamer/watch
     description: Sent by a dashboard, to ask for the detail of some indices first.
@@ -128,6 +135,7 @@ operations:
   mqttClose: {action: send, channel: {$ref: "#/channels/mqttClose"}}
   mqttWorkers: {action: send, channel: {$ref: "#/channels/mqttWorkers"}}
   mqttDetail: {action: send, channel: {$ref: "#/channels/mqttDetail"}}
+  mqttRoster: {action: send, channel: {$ref: "#/channels/mqttRoster"}}
   mqttWatch: {action: receive, channel: {$ref: "#/channels/mqttWatch"}}
 
 components:
@@ -160,6 +168,8 @@ components:
       payload: {schemaFormat: *draft7, schema: {$ref: ./schemas/worker-status.json}}
     indexDetail:
       payload: {schemaFormat: *draft7, schema: {$ref: ./schemas/index-detail.json}}
+    rosterPage:
+      payload: {schemaFormat: *draft7, schema: {$ref: ./schemas/roster-page.json}}
     watch:
       payload: {schemaFormat: *draft7, schema: {$ref: ./schemas/watch.json}}
     columns:
