@@ -7,9 +7,10 @@ from streamer.dashboard.board import Board
 from streamer.dashboard.conditions import Judge
 from streamer.feed.operations import WorkerStatus
 
-_MOST_ALERTS = 6
+_MOST_ALERTS, _MOST_NAMES = 6, 5
+_SYMPTOMS_OF_OUTAGE = ("blocked", "wedged", "catching_up", "starting")
 _SERIOUS = {
-    "outage": "Kafka outage",
+    "outage": "The service is interrupted",
     "disconnected": "Kafka outage",
     "blocked": "Levels are held up",
     "wedged": "The service is stuck",
@@ -57,17 +58,14 @@ def _alerts(board: Board, judge: Judge, is_connected: bool) -> Iterator[Alert]:
         yield "bad", "No connection to the MQTT broker", "Nothing here is live. Reconnecting."
         return
     if latest is None:
-        yield "bad", "No service has been heard", "The broker answers, but no `streamer run` reports to it."
+        yield "bad", "No service has been heard", "The broker answers, but no worker reports to it."
         return
     if not heard:
         title = "The service has stopped" if latest.status.role == "stopped" else "The service has gone quiet"
         yield "bad", title, f"Nothing here is live. Last heard {_in_words(judge.now_s - latest.heard_s)} ago."
         return
     for worker in heard:
-        for each in worker.status.problems:
-            title = _SERIOUS.get(each.code) or _LESSER.get(each.code, each.code)
-            place = f"{worker.status.worker}: " if len(heard) > 1 else ""
-            yield "bad" if each.code in _SERIOUS else "warn", title, place + each.detail[:1].upper() + each.detail[1:]
+        yield from _worker_alerts(worker.status, is_alone=len(heard) == 1)
     claimed = {shard.shard for worker in heard for shard in worker.status.shards}
     missing = sorted(set(range(latest.status.shard_count)) - claimed)
     if missing and (claimed or not any(worker.status.problems for worker in heard)):
@@ -76,8 +74,22 @@ def _alerts(board: Board, judge: Judge, is_connected: bool) -> Iterator[Alert]:
         yield "warn", "Waiting for events", "The service is on the event clock, and its time has not begun."
     if any(shard.is_paused for shard in judge.shards.values()):
         yield "warn", "Event time is standing still", "The replay has paused or ended."
+    market = leader.market if (leader := leading_worker(board, judge)) else None
+    if market and (names := [each.name for each in market.held_prices if each.needs_accept]):
+        more = " and others" if len(names) > _MOST_NAMES else ""
+        yield "warn", "A price waits for an operator", f"{', '.join(names[:_MOST_NAMES])}{more}. See Operations."
     if board.close and board.close.failed:
         yield "warn", "The close has failed", f"Indices not closed: {board.close.failed:,}. See Operations."
+
+
+def _worker_alerts(status: WorkerStatus, *, is_alone: bool) -> Iterator[Alert]:
+    """One for each kind of problem, and none for what only follows from an outage."""
+    details = {each.code: each.detail for each in reversed(status.problems)}
+    hidden = _SYMPTOMS_OF_OUTAGE if details.keys() & {"outage", "disconnected"} else ()
+    for code, detail in details.items():
+        if code not in hidden:
+            title = _SERIOUS.get(code) or _LESSER.get(code, code)
+            yield "bad" if code in _SERIOUS else "warn", title, detail if is_alone else f"{detail} ({status.worker})"
 
 
 def _in_words(seconds: float) -> str:

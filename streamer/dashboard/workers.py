@@ -7,7 +7,7 @@ from streamer.feed.operations import ShardStatus, WorkerStatus
 
 # A worker reports each second.
 SILENT_AFTER_S = 5
-# How long a level may take from its boundary to the dashboard.
+# How long a level may take to reach the dashboard, after its boundary and the service's grace.
 ALLOWANCE_S = 5
 PAUSED_AFTER_S = 20
 _FORGET_AFTER_S = 60
@@ -51,7 +51,7 @@ class Worker:
         if on_wall:
             # The service's clock, carried forward, so that this machine's need not agree with it.
             now = self.status.ts.timestamp() + now_s - self.heard_s
-            due = now - ALLOWANCE_S
+            due = now - status.grace_seconds - ALLOWANCE_S
         else:
             now = time
             due = next((each for each, heard_s in reversed(past) if now_s - heard_s >= ALLOWANCE_S), past[0][0])

@@ -50,9 +50,7 @@ class MqttLink:
         complained, first = False, True
         while True:
             try:
-                client = connect(self._settings)
-                client._queue = self._handover()()
-                async with client:
+                async with connect(self._settings, self._handover()) as client:
                     self._client, complained = client, False
                     for observer in self.on_connect:
                         observer()

@@ -47,6 +47,7 @@ class ShardStatus(Message):
     shard: int
     time: AwareDatetime | None = None
     since: AwareDatetime | None = None
+    grace_seconds: float = 0
     lag: int = 0
     behind_seconds: float | None = None
     publish_delay_seconds: float | None = None

@@ -86,13 +86,14 @@ def listing(ticker, publish="always", **more):
     return f"streamer/directory/{ticker}", json.dumps(entry | more).encode()
 
 
-def status(ts, like, window, *, worker="one", shard=0, time=None, failures=(), **more):
+def status(ts, like, window, *, worker="one", shard=0, time=None, failures=(), grace=0, **more):
     running = {
         "shard": shard,
         "time": iso(ts if time is None else time),
         "since": iso(window[0]),
         "windows": [{"like": like, "first": iso(window[0]), "last": iso(window[1])}],
         "failures": failures,
+        "grace_seconds": grace,
     }
     message = {"worker": worker, "ts": iso(ts), "started": iso(window[0]), "clock": "wall", "role": "active"}
     health = {"healthy": True, "ready": True, "shard_count": 1, "shards": [running]}

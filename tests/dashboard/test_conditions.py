@@ -77,6 +77,11 @@ def test_a_missed_boundary_is_late_unless_the_ticker_publishes_on_change(live):
     assert live.conditions() == ["late", "firm"]
 
 
+def test_a_long_grace_is_not_lateness(live):
+    live.report(after=25, time=OPEN + 74, grace=10)
+    assert live.conditions() == ["firm", "firm"]
+
+
 def test_a_shard_that_is_behind_makes_every_ticker_late(live):
     live.report(after=20, time=OPEN + 61)
     assert live.conditions() == ["late", "late"]
@@ -85,7 +90,7 @@ def test_a_shard_that_is_behind_makes_every_ticker_late(live):
 def test_silence_a_lost_broker_and_a_kafka_outage_each_end_liveness(live):
     live.now += 5
     assert (live.conditions(), live.alerts()) == (["offline"] * 2, ["The service has gone quiet"])
-    live.report(problems=[{"code": "disconnected", "detail": "Kafka does not answer", "shard": 0}])
+    live.report(problems=[{"code": code, "detail": "", "shard": 0} for code in ("disconnected", "catching_up")])
     assert (live.conditions(), live.alerts()) == (["offline"] * 2, ["Kafka outage"])
     live.report()
     live.connected = False

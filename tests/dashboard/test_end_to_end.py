@@ -72,10 +72,10 @@ def test_the_page_follows_ticks_then_a_halt_then_each_outage(tmp_path, own_kafka
             assert (get(probes + "readyz")[0], get(url + "readyz")[0], get(url + "healthz")[0]) == (200, 503, 200)
             own_mosquitto.start()
             expect(condition).to_contain_text("Firm")
-            expect(alerts).to_be_empty()
+            expect(alerts).to_have_text("A price waits for an operatorA. See Operations.")
 
             own_kafka.kill()
-            expect(alerts).to_contain_text("Kafka outage")
+            expect(alerts).to_contain_text(re.compile("Kafka outage|The service is interrupted"))
             expect(condition).to_contain_text("Not live")
             wait_for(lambda: get(probes + "healthz")[0] == get(probes + "readyz")[0] == 503, "the probes to fail")
             service.send_signal(signal.SIGKILL)

@@ -45,7 +45,7 @@ function runsOf(times, levels, longestGap) {
 /** `pointer` is how far along to take a reading, from 0 to 1; with none, the last point is marked. */
 export function intradayChart({ times, levels, base, places, longestGap, width, height, pointer }) {
   const [lowest, highest] = extent(levels, base);
-  const margin = Math.max((highest - lowest) * 0.08, highest * 1e-4, 1e-6);
+  const margin = Math.max((highest - lowest) * 0.12, highest * 1e-4, 1e-6);
   const [low, high, first, last] = [lowest - margin, highest + margin, times[0], times.at(-1)];
   const power = 10 ** Math.floor(Math.log10((high - low) / 6));
   const step = [1, 2, 5, 10].map((each) => each * power).find((each) => (high - low) / each <= 6) ?? 10 * power;

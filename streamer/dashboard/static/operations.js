@@ -110,8 +110,8 @@ function dailyClose({ close, shards: all }) {
   const state = close.failed ? badge("bad", `${fixed(close.failed)} failed`) : close.unsent ? badge("warn", "Unsent") : badge("good", "No failures");
   const figures = facts([
     ["Last run", state],
-    ["All closed through", close.closed_through ?? NONE],
-    ["Latest close", close.latest ?? NONE],
+    ["Oldest last close", close.closed_through ?? NONE],
+    ["Newest close", close.latest ?? NONE],
     ["Indices", fixed(close.indices)],
     ["Fallback prices", fixed(close.fallbacks)],
     ["Unsent messages", fixed(close.unsent)],

@@ -21,8 +21,7 @@ function title({ ticker: row, listing, latest, failure }) {
     el(
       `div.quote.${freshness(row)}`,
       el("strong.number", { id: "level", title: row.level }, fixed(row.level, places)),
-      el(`span.number.${toneOf(points)}`, signed(points, places)),
-      change(row.change),
+      el("span.move", el(`span.number.${toneOf(points)}`, signed(points, places)), change(row.change)),
     ),
   );
 }
@@ -45,7 +44,7 @@ function figures({ ticker: row, latest, listing, window: hours, missed, summary 
     ["High", level(latest?.high)],
     ["Low", level(latest?.low)],
     ["Live weight", percent(row.live_weight, 1)],
-    ["As of (UTC)", [when(latest?.ts, summary.time), row.age != null && el("span.muted.unless-lost", ` · ${duration(row.age)}`)]],
+    ["As of (UTC)", [when(latest?.ts, summary.time ?? Date.now() / 1000), row.age != null && el("span.muted.unless-lost", ` · ${duration(row.age)}`)]],
     ["Sequence", [fixed(latest?.seq), missed > 0 && el("span.warn", ` · ${fixed(missed)} missed`)]],
     ["Published", cadence ? `${cadence.publish === "always" ? "Every" : "On change,"} ${duration(cadence.every_seconds)}` : NONE],
     ["Hours (UTC)", hours ? `${timeOfDay(hours.first, 5)} to ${timeOfDay(hours.last, 5)}` : NONE],

@@ -8,9 +8,10 @@ from streamer.engine.core import Engine
 from streamer.engine.price_state import PriceState
 from streamer.engine.setup import SHUT
 from streamer.feed.operations import Exchange, Halt, HeldPrice, MarketStatus
-from streamer.model.times import to_datetime
+from streamer.model.times import DAY_NS, to_datetime
 
 MOST_LISTED, MOST_UNKNOWN = 50, 10
+_LONGEST_SESSION_NS = 7 * DAY_NS
 
 
 def market_status(engine: Engine) -> MarketStatus:
@@ -33,8 +34,10 @@ def _exchanges(engine: Engine) -> Iterator[Exchange]:
     is_open = hours.trading_day[row:] != SHUT
     waits = (is_open != is_open[0]).argmax(axis=0).tolist()
     for name, is_open_now, wait in zip(engine.universe.exchanges, is_open[0].tolist(), waits, strict=True):
-        until = to_datetime(int(hours.edges_ns[row + wait - 1])) if wait else None
-        yield Exchange(exchange=name, open=is_open_now, until=until)
+        until_ns = int(hours.edges_ns[row + wait - 1]) if wait else 0
+        # A market that never shuts only seems to, where the engine's table of hours ends.
+        is_real = wait and not (is_open_now and until_ns - engine.time_ns > _LONGEST_SESSION_NS)
+        yield Exchange(exchange=name, open=is_open_now, until=to_datetime(until_ns) if is_real else None)
 
 
 def _held(state: PriceState, engine: Engine) -> Iterator[HeldPrice]:

@@ -164,15 +164,15 @@ class Monitor:
         if (worker := self._worker) is None:
             return
         if worker.outage:
-            yield problem("outage", f"starting again after {worker.outage}")
+            yield problem("outage", f"Starting again after {worker.outage}")
         elif (waited_s := time.monotonic() - self._settled_s) >= LONGEST_OPENING_S:
-            yield problem("wedged", f"the worker has been connecting for {waited_s:.0f} s")
+            yield problem("wedged", f"The worker has been connecting for {waited_s:.0f} s")
         elif worker.shards != worker.loops.keys():
-            yield problem("starting", "connecting to Kafka")
+            yield problem("starting", "Connecting to Kafka")
         if not worker.mqtt.connected:
-            yield problem("mqtt", f"levels cannot reach MQTT at {worker.settings.mqtt.server}")
+            yield problem("mqtt", f"Levels cannot reach MQTT at {worker.settings.mqtt.server}")
         if worker.books.error:
-            yield problem("book", f"the last good book stays in use: {worker.books.error}")
+            yield problem("book", f"The last good book stays in use: {worker.books.error}")
 
     def _forget_places(self) -> None:
         self._places = None

@@ -27,6 +27,7 @@ class ShardWatch:
         self.shard, self.loop = shard, loop
         self.publish_delay_s: float | None = None
         self._has_opened = self._has_connected = False
+        self._grace_ns = span_ns(loop.keeper.opener.book.settings.service.grace)
         self._sign: object = None
         self._pulse_s = time.monotonic()
         self._counted: Counter[str] = Counter()
@@ -69,6 +70,7 @@ class ShardWatch:
             shard=self.shard,
             time=to_datetime(loop.engine.time_ns),
             since=to_datetime(loop.live_since_ns),
+            grace_seconds=self._grace_ns / SECOND_NS,
             lag=loop.clock.lag,
             behind_seconds=round(self._behind_ns() / SECOND_NS, 3) if loop.clock.on_wall else None,
             publish_delay_seconds=self.publish_delay_s,
@@ -105,41 +107,39 @@ class ShardWatch:
         loop, still_s = self.loop, time.monotonic() - self._pulse_s
         is_opening = not self.is_open or loop.keeper.opener.due_ns <= loop.engine.time_ns + 1
         if still_s >= (LONGEST_OPENING_S if is_opening else WEDGED_S):
-            yield "wedged", f"the loop has not turned for {still_s:.0f} s"
+            yield "wedged", f"The loop has not turned for {still_s:.0f} s"
         elif still_s >= BLOCKED_S and self.is_open:
-            yield "blocked", f"the loop has waited {still_s:.0f} s for {'an opening' if is_opening else 'Kafka'}"
+            yield "blocked", f"The loop has waited {still_s:.0f} s for {'an opening' if is_opening else 'Kafka'}"
         # On the event clock there is nothing to open until the first event comes.
         awaits_events = not loop.clock.on_wall and self._has_connected and not loop.live_since_ns
         if not self.is_open and not awaits_events:
-            yield "starting", "opening the indices"
+            yield "starting", "Opening the indices"
         elif self.is_open and loop.inbox.is_rereading:
-            yield "catching_up", "reading again from the last checkpoint"
-        elif self.is_open and loop.clock.on_wall:
-            grace_ns = span_ns(loop.keeper.opener.book.settings.service.grace)
-            if (behind_ns := self._behind_ns()) > BEHIND_NS + grace_ns:
-                yield "catching_up", f"levels are {behind_ns // SECOND_NS:,} s behind the clock"
+            yield "catching_up", "Reading again from the last checkpoint"
+        elif self.is_open and loop.clock.on_wall and self._behind_ns() > BEHIND_NS + self._grace_ns:
+            yield "catching_up", f"Levels are {self._behind_ns() // SECOND_NS:,} s behind the clock"
 
     def _input_problems(self) -> Iterator[tuple[str, str]]:
         loop = self.loop
         if self._has_connected and not loop.clock.is_connected:
             yield "disconnected", "Kafka does not answer"
         if loop.clock.stalled:
-            yield "stalled", f"input has stalled on {', '.join(sorted(map(str, loop.clock.stalled)))}"
+            yield "stalled", f"Input has stalled on {', '.join(sorted(map(str, loop.clock.stalled)))}"
         if self.is_open and loop.engine.is_silent():
             last_ns = loop.engine.markets.last_tick_ns // SECOND_NS * SECOND_NS
             since = f" since {format_instant(last_ns)}" if last_ns else ""
-            yield "silent_feed", f"a market is open, but no tick has come{since}"
+            yield "silent_feed", f"A market is open, but no tick has come{since}"
         if self.is_open and loop.engine.time_ns < loop.doubt_until_ns:
             until = format_instant(loop.doubt_until_ns // SECOND_NS * SECOND_NS)
-            yield "input_gap", f"ticks left Kafka unread; levels are indicative until {until}"
+            yield "input_gap", f"Ticks left Kafka unread; levels are indicative until {until}"
 
     def _book_problems(self) -> Iterator[tuple[str, str]]:
         keeper = self.loop.keeper
         if error := (isinstance(keeper, LedgerKeeper) and keeper.ledger_error) or keeper.opener.ledger_error:
-            yield "ledger", str(error)
+            yield "ledger", f"Retrying after: {error}"
         if failures := keeper.opener.failures.copy():
             index, cause = next(iter(failures.items()))
             others = f" and {len(failures) - 1:,} more" if len(failures) > 1 else ""
-            yield "failed_indices", f"{index}{others} cannot be calculated: {cause}"
+            yield "failed_indices", f"Index {index}{others} cannot be calculated: {cause}"
         if self.is_open and (count := self._awaiting_close()):
-            yield "awaiting_close", f"indices that opened without their official close: {count:,}"
+            yield "awaiting_close", f"Indices that opened without their official close: {count:,}"
