@@ -41,7 +41,7 @@ def compile_universe(book: Book, silence: timedelta | None) -> Universe:
     )
 
 
-def compile_hours(sessions: Sequence[Sequence[Session]]) -> Hours:
+def compile_hours(sessions: Sequence[Sequence[Session]], utc_offsets_ns: Sequence[int] = ()) -> Hours:
     """`sessions` holds each exchange's, oldest first."""
     spans = (span for listed in sessions for session in listed for span in session.spans)
     edges = np.array(sorted({edge for span in spans for edge in span}), np.int64)
@@ -53,7 +53,7 @@ def compile_hours(sessions: Sequence[Sequence[Session]]) -> Hours:
                 trading[opens:closes, exchange] = day
             latest[rows[0, 0] :, exchange] = day
             ended[rows[-1, 1] :, exchange] = day
-    return Hours(edges, trading, latest, ended)
+    return Hours(edges, trading, latest, ended, np.array(utc_offsets_ns or [0] * len(sessions), np.int64))
 
 
 def compile_cohort(
@@ -61,6 +61,7 @@ def compile_cohort(
     window_ns: tuple[int, int],
     instrument_count: int,
     fixing_routes: Mapping[str, list[tuple[str, int, float]]],
+    fixing_days: Mapping[str, int],
 ) -> Cohort:
     """`members` holds each index with its opening, and whether that is in doubt."""
     first, day = members[0][:2]
@@ -101,6 +102,7 @@ def compile_cohort(
         price_decimals=first.rounding.price,
         fx_decimals=first.rounding.fx,
         fixing_routes=dict(fixing_routes),
+        fixing_days=dict(fixing_days),
         instruments=instruments,
         prices=prices[instruments],
         as_of=as_of[instruments],

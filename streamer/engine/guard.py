@@ -13,7 +13,7 @@ from streamer.engine.tally import Notice, Tally
 from streamer.model.arrays import Flags, Floats
 from streamer.model.opening import PriceAdjustment
 from streamer.model.ticks import Kind
-from streamer.model.times import NEVER_NS, day_number
+from streamer.model.times import DAY_NS, NEVER_NS, day_number
 
 # A move of exactly the band is inside it, though 85 / 100 - 1 is a hair beyond 15% in binary.
 _TOLERANCE = 1e-12
@@ -50,6 +50,9 @@ class Guard:
         for slot in self._adjustments:
             self._go_ex(slot, settle_through)
 
+    def goes_ex(self, slot: int, after: int, through: int) -> bool:
+        return any(after < ex_date <= through for ex_date, _, _ in self._adjustments.get(slot, ()))
+
     def handle(self, slot: int, ts_ns: int, price: float, kind: int, day: int) -> None:
         if kind in (Kind.HALT, Kind.RESUME):
             reason = self._halt(slot, ts_ns) if kind == Kind.HALT else self._resume(slot, ts_ns)
@@ -78,6 +81,8 @@ class Guard:
                 before = slots.price[slot] if adjustment.source == slot else self._price_at(adjustment.source, order)
                 slots.price[slot] = slots.reference[slot] = slots.carried[slot] = adjustment.apply(before)
                 slots.as_of[slot], slots.held_count[slot] = ex_date, 0
+                if adjustment.source != slot and slots.halt_ns[slot] < ex_date * DAY_NS:
+                    slots.resume_ns[slot] = 0  # that halt was of the symbol's earlier owner
         self.next_ex_date[slot] = min((ex_date for ex_date, _, _ in waiting if ex_date > day), default=_NO_EX_DATE)
 
     def _price_at(self, slot: int, order: int) -> float:
@@ -211,7 +216,7 @@ class Guard:
         slots.depth[slot] = min(slots.depth[slot] + 1, HISTORY)
         slots.price[slot] = slots.past_prices[slot, top] = price
         slots.ts_ns[slot] = slots.past_ts_ns[slot, top] = ts_ns
-        slots.as_of[slot], slots.held_count[slot] = day, 0
+        slots.priced_on[slot], slots.as_of[slot], slots.held_count[slot] = day, day, 0
         self._stand(slot, ts_ns, price, day, kind)
 
     def _stand(self, slot: int, ts_ns: int, price: float, day: int, kind: Kind) -> None:

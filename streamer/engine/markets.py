@@ -31,7 +31,7 @@ class Markets:
         self.held_indices: frozenset[str] = frozenset()
         self.last_tick_ns = 0
         never = np.full((1, len(universe.exchanges)), SHUT)
-        self.hours = Hours(np.empty(0, np.int64), never, never, never)
+        self.hours = Hours(np.empty(0, np.int64), never, never, never, np.zeros(len(universe.exchanges), np.int64))
         self._universe, self._tally = universe, tally
         self._holdable = list(universe.index_of.values())
         self._symbols, self._pairs, self._indices = map(Names, (universe.symbols, universe.pairs, [*universe.index_of]))
@@ -61,13 +61,14 @@ class Markets:
         self.prices.apply(events, days)
 
     def learn_closes(self, book: OpeningBook) -> None:
-        """Give the guard every close that is no older than what it has."""
+        """Give the guard every close that is no older than its price. Ex-dates since are then applied afresh."""
         state = self.prices.state.slots
-        newer = np.flatnonzero((book.closes > 0) & (book.close_days >= state.as_of))
+        newer = np.flatnonzero((book.closes > 0) & (book.close_days >= state.priced_on))
         self.prices.refer_to(newer, book.closes[newer], book.close_days[newer])
-        for cohort in sorted(book.cohorts, key=lambda cohort: cohort.day):
+        state.priced_on[newer] = book.close_days[newer]
+        for cohort in sorted(book.cohorts, key=lambda cohort: -cohort.day):
             slots, as_of = cohort.instruments, cohort.as_of
-            unpriced = (state.as_of[slots] == 0) | ((cohort.prices == 0) & (state.day[slots] < as_of))
+            unpriced = state.priced_on[slots] < np.where(cohort.prices == 0, as_of, 1)
             self.prices.refer_to(slots[unpriced], cohort.prices[unpriced], as_of[unpriced])
         self.rates.refer_to(book.currency_values)
 
@@ -90,7 +91,7 @@ class Markets:
 
     def standing_prices(self, day: int, slots: Positions) -> dict[str, FeedPrice]:
         table, symbols = self.prices.state.days[day], self._universe.symbols
-        columns = (slots, table.price[slots], table.ts_ns[slots], table.kind[slots] == Kind.CLOSE)
+        columns = (slots, np.nan_to_num(table.price[slots]), table.ts_ns[slots], table.kind[slots] == Kind.CLOSE)
         return {
             symbols[slot]: FeedPrice(*found) for slot, *found in zip(*(each.tolist() for each in columns), strict=True)
         }
@@ -136,10 +137,15 @@ class Markets:
         days: Ints = hours.trading_day[first].take(exchanges) if first == last else hours.trading_day[rows, exchanges]
         if events.kinds.any():
             latest = hours.latest_day[rows, exchanges]
+            local = (events.ts_ns + hours.utc_offsets_ns[exchanges]) // DAY_NS
+            is_early = (days == SHUT) & (local > latest)
             # A price set by an operator before the open is meant for the coming day, not the last.
-            is_set = (events.kinds == Kind.ACCEPT) & (events.prices > 0) & (days == SHUT)
-            latest = np.where(is_set, np.maximum(latest, events.ts_ns // DAY_NS), latest)
-            days = np.where(events.kinds == Kind.TRADE, days, latest)
+            latest = np.where(is_early & (events.kinds == Kind.ACCEPT) & (events.prices > 0), local, latest)
+            # A close sent on the morning of an ex-date may or may not have been adjusted for it.
+            is_unclear = is_early & (events.kinds == Kind.CLOSE)
+            for row in np.flatnonzero(is_unclear).tolist():
+                is_unclear[row] = self.prices.goes_ex(events.slots[row], latest[row], local[row])
+            days = np.where((events.kinds == Kind.TRADE) | is_unclear, days, latest)
         return days
 
 

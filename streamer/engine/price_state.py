@@ -29,6 +29,7 @@ class Slots:
     def __init__(self, count: int) -> None:
         self.price = np.zeros(count)  # the last accepted, adjusted for ex-dates up to `as_of`
         self.ts_ns = np.zeros(count, np.int64)
+        self.priced_on = np.zeros(count, np.int64)  # the trading day that it is from
         self.as_of = np.zeros(count, np.int64)
         self.reference = np.zeros(count)
         self.held_first = np.zeros(count)

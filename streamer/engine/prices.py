@@ -39,6 +39,9 @@ class LastPrices:
         self._guard.expect(adjustments, settle_through)
         self._plain_on.fill(_NOT_PLAIN)
 
+    def goes_ex(self, slot: int, after: int, through: int) -> bool:
+        return self._guard.goes_ex(slot, after, through)
+
     def renew_references(self) -> None:
         np.copyto(self._slots.reference, self._slots.price)
 
@@ -104,7 +107,8 @@ class LastPrices:
         state, counts, last = self._slots, ends - starts + 1, order[ends]
         self._tally.used += int(counts.sum())
         prices, ts_ns, days = events.prices[last], events.ts_ns[last], days[last]
-        state.price[slots], state.ts_ns[slots], state.as_of[slots] = prices, ts_ns, days
+        state.price[slots], state.ts_ns[slots] = prices, ts_ns
+        state.priced_on[slots] = state.as_of[slots] = days
         one_day = days.min() == days.max()
         for day in days[:1] if one_day else np.unique(days):
             table, rows = self.state.table(int(day)), slice(None) if one_day else days == day

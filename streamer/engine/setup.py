@@ -39,6 +39,7 @@ class Hours:
     trading_day: Ints  # by row and exchange; SHUT outside regular hours
     latest_day: Ints  # the last trading day to have opened
     ended_day: Ints  # the last trading day to have closed
+    utc_offsets_ns: Ints  # by exchange, for its local date
 
     def row(self, ts_ns: int) -> int:
         return int(self.edges_ns.searchsorted(ts_ns, "right"))
@@ -60,6 +61,7 @@ class Cohort:
     price_decimals: int | None
     fx_decimals: int | None
     fixing_routes: dict[str, list[tuple[str, int, float]]]  # by major currency: each leg's pair, exponent and rate
+    fixing_days: dict[str, int]  # by major currency: the day of the oldest of those
     # One for each column of the holdings.
     instruments: Positions
     prices: Floats

@@ -50,9 +50,11 @@ class Valuation:
         cohort = self.cohort
         prices, days = cohort.prices, np.full(len(cohort.prices), NOT_TRADED)
         for day, table in self._prices.days.items():
-            if cohort.previous_day < day <= cohort.day:
+            if cohort.previous_day <= day <= cohort.day and self._has_news(day):
                 traded = table.price.take(cohort.instruments)
                 counts = (traded > 0) & (cohort.as_of <= day)
+                if day == cohort.previous_day:
+                    counts &= table.ts_ns.take(cohort.instruments) >= cohort.first_ns
                 prices, days = np.where(counts, traded, prices), np.maximum(days, counts * day)
         return round_half_up(prices, cohort.price_decimals), days
 
@@ -64,6 +66,10 @@ class Valuation:
     def trading(self, exchange_is_open: Flags) -> Flags:
         """The indices with a member on one of these exchanges."""
         return np.asarray(self.holdings @ exchange_is_open[self._exchange_of].astype(np.float64) > 0)
+
+    def _has_news(self, day: int) -> bool:
+        """The previous day is in the opening prices, but for an exchange to the west that was still trading then."""
+        return day > self.cohort.previous_day or bool(self._prices.days[day].ts_ns.max() >= self.cohort.first_ns)
 
     def _value(self) -> Values:
         cohort, (prices, days), fx = self.cohort, self.prices(), self.fx()

@@ -52,6 +52,6 @@ def _read_run(values: Sequence[Any]) -> pa.StructArray:
                 columns = [symbol, ts.cast(_INSTANT).cast(pa.int64()), price, label]
                 rows = pa.StructArray.from_arrays(columns, fields=list(_UNREAD.type))
             return rows
-    except (ValueError, TypeError, KeyError, OverflowError):
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
         pass
     return _UNREAD[: len(values)]

@@ -58,12 +58,14 @@ def parse_columns(table: pa.Table) -> tuple[TickBatch, Flags]:
 def explain_row(table: pa.Table, batch: TickBatch, row: int) -> Refusal:
     """Why `parse_columns` found that row invalid."""
     known = {*KINDS, "type", "price", "rate", "bid", "ask"}.intersection(table.column_names)
-    message = {name: table[name][row].as_py() for name in known}
     try:
+        message = {name: table[name][row].as_py() for name in known}
         ts = table["ts"][row].as_py() if _is_text(table["ts"].type) else int(batch.ts_ns[row])
         parse_message(message | {"ts": ts if table["ts"][row].is_valid else None})
     except Refusal as refusal:
         return refusal
+    except (ValueError, OverflowError, pa.ArrowException):  # a cell that Python cannot hold
+        pass
     return Refusal("malformed", "the row is not a valid event")
 
 

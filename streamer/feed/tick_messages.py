@@ -1,6 +1,7 @@
 """One incoming message: what makes it an event, and each reason for refusing it."""
 
 import math
+import reprlib
 from typing import Any
 
 import orjson
@@ -10,6 +11,9 @@ from streamer.model.ticks import HIGHEST_PRICE, KINDS, LOWEST_PRICE, MAY_HAVE_PR
 from streamer.model.times import EARLIEST_NS, LATEST_NS, parse_instant
 
 LARGEST_JSON_BYTES = 16 * 1024
+# A plain `repr` of a deeply nested value would overflow the stack.
+_SHOWN = reprlib.Repr()
+_SHOWN.maxlevel, _SHOWN.maxstring = 2, 60
 Event = tuple[str, int, float, Kind]
 
 
@@ -41,7 +45,7 @@ def parse_message(message: Any) -> Event:
     if subject is None or not isinstance(name, str) or not name:
         raise Refusal("no_symbol", "symbol (or pair) is missing, empty or not text")
     if subject == "pair" and not is_pair(name := name.replace("/", "")):
-        raise Refusal("no_symbol", f"{name!r:.40} is not a currency pair such as EURUSD")
+        raise Refusal("no_symbol", f"{_SHOWN.repr(name)} is not a currency pair such as EURUSD")
     kind = parse_kind(subject, label)
     return name, parse_time(message.get("ts")), _price(message, subject, kind), kind
 
@@ -53,7 +57,7 @@ def parse_kind(subject: str, label: Any) -> Kind:
     if label == "clock":
         return Kind.CLOCK
     if not isinstance(label, str) or label not in kinds:
-        raise Refusal("bad_type", f"type {label!r:.40} is not one of {', '.join(kinds)}")
+        raise Refusal("bad_type", f"type {_SHOWN.repr(label)} is not one of {', '.join(kinds)}")
     return kinds[label]
 
 
@@ -62,7 +66,7 @@ def parse_time(ts: Any) -> int:
         try:
             ts = parse_instant(ts)
         except (ValueError, OverflowError):
-            raise Refusal("bad_time", f"ts {ts!r:.60} is not ISO 8601 with an offset") from None
+            raise Refusal("bad_time", f"ts {_SHOWN.repr(ts)} is not ISO 8601 with an offset") from None
     if type(ts) is not int:
         raise Refusal("bad_time", "ts is missing, or is neither integer nanoseconds nor ISO 8601 text")
     if ts < EARLIEST_NS:
@@ -76,7 +80,9 @@ def parse_price(field: str, price: Any) -> float:
     if price is None:
         raise Refusal("no_price", f"{field} is missing")
     if type(price) not in (int, float) or not LOWEST_PRICE <= price <= HIGHEST_PRICE:
-        raise Refusal("bad_price", f"{field} {price!r:.40} is not a number from {LOWEST_PRICE:g} to {HIGHEST_PRICE:g}")
+        raise Refusal(
+            "bad_price", f"{field} {_SHOWN.repr(price)} is not a number from {LOWEST_PRICE:g} to {HIGHEST_PRICE:g}"
+        )
     return float(price)
 
 

@@ -40,7 +40,9 @@ def record_feed(connection: Connection, feed: FeedPrices) -> None:
 def read_feed(connection: Connection, after: date) -> FeedPrices:
     """All that is dated after that day, and each pair's last fixing up to it, which may still be the latest."""
     prices: dict[date, dict[str, FeedPrice]] = {}
-    for day, symbol, *fed in connection.execute(select(feed_prices).where(feed_prices.c.day > after)):
+    for day, symbol, *fed in connection.execute(
+        select(feed_prices).where(feed_prices.c.day > after, feed_prices.c.price > 0)
+    ):
         prices.setdefault(day, {})[symbol] = FeedPrice(*fed)
     column = feed_fixings.c
     last = select(column.pair, func.max(column.day).label("day")).where(column.day <= after).group_by(column.pair)

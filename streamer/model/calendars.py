@@ -141,9 +141,10 @@ class Calendars:
             return start_ns, end_ns - (end_ns - start_ns >= DAY_NS)
         start, end = index.intraday.window
         timezone = index.intraday.timezone or self.timezone(index.calendar)
-        # A window such as 22:00 to 21:00 opens on the evening before its day.
-        start_ns = local_ns(day - ONE_DAY if start > end else day, start, timezone)
-        return start_ns, local_ns(day, end, timezone) - (end == ONE_DAY)
+        first, last = day, day
+        if start > end:  # it crosses midnight, and belongs to the day that holds most of it
+            first, last = (day - ONE_DAY, day) if start + end >= ONE_DAY else (day, day + ONE_DAY)
+        return local_ns(first, start, timezone), local_ns(last, end, timezone) - (end == ONE_DAY)
 
     def _step(self, name: str, day: date, step: timedelta) -> date:
         for count in range(1, LONGEST_CLOSURE.days + 1):

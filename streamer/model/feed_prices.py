@@ -7,7 +7,7 @@ from datetime import date
 
 @dataclass(frozen=True)
 class FeedPrice:
-    """An instrument's official close from the feed, or else its last accepted trade of the day."""
+    """An instrument's official close from the feed, or else its last accepted trade of the day. Zero withdraws it."""
 
     price: float
     ts_ns: int

@@ -49,6 +49,11 @@ def expiry_warnings(book: Book, today: date) -> list[Fault]:
     return warnings
 
 
+def calendar_faults(book: Book) -> list[Fault]:
+    _check_calendars(book, faults := Faults())
+    return faults.errors
+
+
 def _calendar_users(book: Book) -> dict[str, Path]:
     """Each calendar in use, and a file that names it."""
     users = dict.fromkeys(book.instruments.by_exchange[0], book.folder / "instruments.csv")

@@ -85,13 +85,13 @@ class _Ending:
 
 
 def _parts(batches: Iterable[TickBatch]) -> Iterator[TickBatch]:
-    """Short runs of events, with a clock before each that follows a long gap."""
-    last_ns = None
+    """Short runs of events, with a clock before the first and before each that follows a long gap."""
+    last_ns = 0
     for batch in batches:
         start = 0
         while start < len(batch):
             first_ns = int(batch.ts_ns[start])
-            if last_ns is not None and first_ns - last_ns > DAY_NS:
+            if first_ns - last_ns > DAY_NS:
                 yield TickBatch.clock(first_ns - 1)
             times = batch.ts_ns[start : start + _EVENTS_PER_SEND]
             stop = start + max(1, int(times.searchsorted(first_ns + DAY_NS)))

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from streamer import Calculator, InputError, StreamerError
-from tests.support.books import DEFINITION, make_book
+from tests.support.books import DEFINITION, FILES, make_book
 
 ACTIONS = "ex_date,symbol,type,amount,currency,new,held,rights,price,other\n"
 ALL_DAY = DEFINITION.replace('"XNYS"', '"weekdays"')
@@ -158,7 +158,11 @@ class TestGuard:
             instruments="symbol,exchange,currency\nA,XNYS,USD\nB,XNYS,USD\nMETA,XNYS,USD",
             actions=ACTIONS + "2024-03-26,A,rename,,,,,,,META",
         )
-        ticks = [tick("META", "13:30:01", 3), tick("META", "2024-03-26T13:30:05Z", 102)]
+        ticks = [
+            tick("META", "13:30:01", 3),
+            tick("META", "14:00:00", kind="halt"),
+            tick("META", "2024-03-26T13:30:05Z", 102),
+        ]
         levels = run(book, ticks, "2024-03-26T13:30:15Z")
         assert [each.level for each in levels[-2:]] == [1000, 1010]
 
@@ -295,6 +299,15 @@ class TestCurrencies:
         quote = {"pair": "GBPUSD", "ts": at("23:00:00"), "bid": 1.27, "ask": 1.28}
         assert final(self.only_a(tmp_path, "GBP"), [quote], "2024-03-26T00:00:00Z") == 1020
 
+    def test_a_tick_gives_way_to_a_later_days_fixing(self, tmp_path):
+        book = self.only_a(tmp_path, "GBP")
+        ticks = [rate("GBPUSD", "13:30:01", 1.275), rate("GBPUSD", "2024-03-26T16:00:00Z", 1.3, type="fixing")]
+        assert [each.level for each in run(book, ticks, "2024-03-27T00:00:00Z")[-2:]] == [1020, 1040]
+
+    @pytest.mark.parametrize(("fixing", "level"), [(1.5, 1200), (12.5, 1000), (0.8, 1000)])
+    def test_a_fixing_serves_until_a_tick_unless_it_is_absurd(self, tmp_path, fixing, level):
+        assert final(self.only_a(tmp_path, "GBP"), [rate("GBPUSD", "13:30:01", fixing, type="fixing")]) == level
+
     def test_the_rate_is_rounded_as_the_definition_says(self, tmp_path):
         book = self.only_a(tmp_path, "GBP", rounding="fx = 2")
         assert final(book, [rate("GBPUSD", "13:30:01", 1.275)]) == 1024
@@ -312,3 +325,51 @@ class TestApi:
         with pytest.raises(InputError, match=r"ticks\[1\]: price -1 is not a number from"):
             calculator.feed(trades(101, -1))
         assert calculator.levels_through(at("13:30:15")) == []
+
+
+class TestAcrossTimeZones:
+    SPLIT = ACTIONS + "2024-03-26,A,split,,,2,1,,,"
+
+    def test_a_price_set_in_sydneys_morning_belongs_to_sydneys_day(self, tmp_path):
+        book = listed_on(tmp_path, "XASX", actions=self.SPLIT)
+        levels = run(book, [tick("A", "22:30:00", 51, "accept")], "2024-03-26T00:00:00Z")
+        assert [each.level for each in levels[-2:]] == [1000, 1010]
+
+    def test_a_price_set_in_new_yorks_evening_belongs_to_new_yorks_day(self, tmp_path):
+        book = make_book(tmp_path, actions=self.SPLIT)
+        assert (
+            final(book, [*trades(100), tick("A", "2024-03-26T00:30:00Z", 101, "accept")], "2024-03-26T13:30:00Z")
+            == 1005
+        )
+
+    def test_a_close_on_the_morning_of_an_ex_date_is_left_out(self, tmp_path):
+        book = make_book(tmp_path, actions=self.SPLIT)
+        assert (
+            final(book, [*trades(102), tick("A", "2024-03-26T11:00:00Z", 51, "close")], "2024-03-26T13:30:00Z") == 1010
+        )
+
+    def test_a_day_that_opens_while_new_york_trades_the_day_before_follows_it(self, tmp_path):
+        sydney = ALL_DAY + '[intraday]\nwindow = ["06:00", "18:00"]\ntimezone = "Australia/Sydney"'
+        ticks = [tick("A", "18:00:00", 102), tick("A", "19:30:00", 110), tick("A", "20:01:00", 111, "close")]
+        levels = run(listed_on(tmp_path, "XNYS", definition=sydney), ticks, "2024-03-26T19:00:00Z")
+        times = ("19:00:00", "19:30:00", "20:01:00", "2024-03-26T19:00:00Z")
+        assert [level_at(levels, time).level for time in times] == [1010, 1050, 1055, 1055]
+
+    @pytest.mark.parametrize("window", ['"08:00", "06:00"', '"22:00", "21:00"'])
+    def test_a_window_across_midnight_belongs_to_the_day_with_most_of_it(self, tmp_path, window):
+        tokyo = ALL_DAY + f'[intraday]\nwindow = [{window}]\ntimezone = "Asia/Tokyo"\nevery = "1h"'
+        book = listed_on(tmp_path, "XTKS", definition=tokyo, actions=self.SPLIT)
+        assert (
+            final(book, [tick("A", "01:00:00", 100), tick("A", "2024-03-26T01:00:00Z", 51)], "2024-03-26T02:00:00Z")
+            == 1010
+        )
+
+    def test_a_faulty_override_for_tomorrow_spares_today(self, tmp_path):
+        settings = '[[calendars.overrides]]\nexchange = "XNYS"\ndate = 2024-03-26\nopen = "17:00"'
+        assert final(make_book(tmp_path, {"streamer.toml": settings}), trades(101)) == 1005
+
+    def test_a_cancelled_trade_is_no_close_though_another_index_opened_meanwhile(self, tmp_path):
+        late = DEFINITION.replace('"T"', '"L"') + '[intraday]\nwindow = ["12:00", "13:00"]'
+        compositions = FILES["compositions.csv"] + "late,2024-03-22,B,1"
+        book = make_book(tmp_path, {"indices/late.toml": late}, compositions=compositions)
+        assert final(book, [*trades(110), tick("A", "18:00:00", 110, "cancel")], "2024-03-26T13:30:00Z") == 1000

@@ -93,6 +93,18 @@ def test_halves_of_a_message_in_two_records_are_not_joined():
     assert (events(result), len(result.rejects)) == ([], 4)
 
 
+@pytest.mark.parametrize("field", ["symbol", "pair", "ts", "price", "type"])
+def test_a_deeply_nested_field_is_only_a_reject(field):
+    nested = json.dumps({"ts": TS, "price": 1} | ({} if field == "pair" else GOOD) | {field: "@"})
+    result = decoded(GOOD, nested.replace('"@"', "[" * 1010 + "]" * 1010).encode())
+    assert (len(result.batch), len(result.rejects)) == (1, 1)
+
+
+def test_a_bad_row_beside_a_cell_that_python_cannot_hold():
+    value = arrow(symbol=["A"], ts=[TS], price=[0.0], bid=pa.array([2**62], pa.timestamp("s")))
+    assert [reject.row for reject in decoded(value, headers=ARROW).rejects] == [0]
+
+
 def test_arrow_takes_usual_column_types():
     value = arrow(
         symbol=pa.array(["A", None]).dictionary_encode(),

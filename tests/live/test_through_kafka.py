@@ -4,14 +4,18 @@ import json
 import shutil
 import signal
 import subprocess
+from datetime import date
 
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
+from streamer import load_book
+from streamer.service.official import OfficialRecord
 from tests.support.books import DEFINITION, FILES, write_book
 from tests.support.commands import running, streamer, table, wait_for
-from tests.support.live import ARROW, arrow, log_entries, ns, outsider
+from tests.support.live import ARROW, arrow, log_entries, ns, outsider, wait_until_open
+from tests.support.servers import free_port
 
 
 def at(time):
@@ -163,6 +167,61 @@ def test_a_new_index_is_taken_up_without_a_restart_and_a_faulty_edit_is_not(serv
 
         assert client.wait(ticker="M", seq=1)["level"] == 1055
         assert client.wait(ticker="T", seq=2)["level"] == 1015
+
+
+def test_edits_before_the_first_tick_count_and_mending_an_action_mends_the_guard(service, client, tmp_path):
+    book, log = tmp_path / "book", tmp_path / "log"
+
+    def edit(message, **tables):
+        before = len(log_entries(log, message))
+        write_book(book, **tables)
+        wait_for(lambda: len(log_entries(log, message)) > before, message)
+
+    client.create("market.ticks", 1)
+    with service():
+        wait_for(lambda: log_entries(log, "shards assigned"), "the service to start")
+        edit("book reloaded", actions="ex_date,symbol,type,new,held\n2024-03-25,A,split,1,10")
+        client.send(trade("A", "13:30:01", 10.1), trade("B", "13:30:16", 50))
+        assert client.wait(seq=1)["level"] == 1000  # the split is upside down, so A is held
+
+        edit("the book has faults", instruments=FILES["instruments.csv"].replace("A,XNYS", "A,XNYZ"))
+        edit("opened", actions="ex_date,symbol,type,new,held\n2024-03-25,A,split,10,1")
+        client.send(trade("A", "13:30:20", 10.5))
+        client.clock(at("13:30:30"), ["market.ticks"])
+        assert client.wait(seq=2)["level"] == 1025
+
+
+def test_a_mistaken_ledger_url_is_doubt_until_it_is_mended(service, client, tmp_path):
+    book, log = tmp_path / "book", tmp_path / "log"
+    client.create("market.ticks", 1)
+    client.send(trade("A", "13:30:01", 101), trade("B", "13:30:01", 50))
+    with service():
+        wait_until_open(log)
+        write_book(book, {"streamer.toml": f'ledger.url = "postgresql://me:secret@127.0.0.1:{free_port()}/none"'})
+        wait_for(lambda: log_entries(log, "the ledger is unavailable"), "the outage")
+        client.clock(at("13:30:15"), ["market.ticks"])
+        assert client.wait(seq=1)["status"] == "indicative"
+
+        write_book(book, {"streamer.toml": ""})
+        wait_until_open(log, 2)
+        client.clock(at("13:30:30"), ["market.ticks"])
+        assert client.wait(seq=2)["status"] == "firm"
+    assert "secret" not in log.read_text()
+
+
+def test_a_trade_cancelled_after_the_bell_is_withdrawn_from_the_ledger(service, client, tmp_path):
+    def recorded():
+        record = OfficialRecord(load_book(tmp_path / "book"))
+        prices = record.feed_prices(date(2024, 3, 22)).prices.get(date(2024, 3, 25), {})
+        record.disconnect()
+        return {symbol: fed.price for symbol, fed in prices.items()}
+
+    client.create("market.ticks", 1)
+    client.send(trade("A", "19:59:01", 110), trade("B", "19:59:02", 51), {"type": "clock", "ts": at("20:00:15")})
+    with service():
+        wait_for(lambda: recorded() == {"A": 110, "B": 51}, "the last trades")
+        client.send(trade("A", "20:10:00", 110, type="cancel"), {"type": "clock", "ts": at("20:10:15")})
+        wait_for(lambda: recorded() == {"B": 51}, "the cancel")
 
 
 def secure_settings(kafka, mosquitto, mechanism="PLAIN"):

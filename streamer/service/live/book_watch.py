@@ -6,8 +6,9 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 
 from streamer.book.load import book_stamp, load_book
+from streamer.model.book import Book
 from streamer.model.errors import InputError
-from streamer.service.check import expiry_warnings
+from streamer.service.check import calendar_faults, expiry_warnings
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class BookWatch:
 
     async def _reload(self) -> None:
         try:
-            book = await asyncio.to_thread(load_book, self.book.folder)
+            book = await asyncio.to_thread(self._load)
         except InputError as error:
             self.error = error
             log.error("the book has faults; its last good version stays in use", extra={"faults": str(error)})
@@ -45,3 +46,10 @@ class BookWatch:
             log.warning("settings changed; only [guard], [calendars] and [ledger] apply before a restart")
         self.book, self.error = book, None
         log.info("book reloaded", extra={"indices": len(book.indices)})
+
+    def _load(self) -> Book:
+        """A calendar fault that is new is most likely a typo, and would stop indices that are running."""
+        book, known = load_book(self.book.folder), {fault.cause for fault in calendar_faults(self.book)}
+        if new := [fault for fault in calendar_faults(book) if fault.cause not in known]:
+            raise InputError(new)
+        return book

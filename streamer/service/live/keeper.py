@@ -45,6 +45,19 @@ class Keeper:
     async def watch(self, engine: Callable[[], Engine]) -> None:
         """Runs beside the loop, and prepares what `take_update` returns."""
 
+    @property
+    def has_update(self) -> bool:
+        return False
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the book has changed and cannot yet be opened."""
+        return False
+
+    def switch_book(self) -> bool:
+        """Before the first opening: take the book as it now is, and say whether that is a change."""
+        return False
+
     def take_update(self) -> OpeningBook | None:
         """If the book or the ledger has changed: switch `opener`, and return the opening of all its indices."""
         return None
@@ -60,14 +73,14 @@ class LedgerKeeper(Keeper):
         self.ledger_error: LedgerError | None = None
         self._book, self._select = book, select
         self._recorder = Recorder() if records else None
-        self._official = OfficialRecord(book())
-        self.opener = Opener(book(), select(book()), self._official)
+        self._ledger = book(), OfficialRecord(book())
+        self.opener = Opener(book(), select(book()))
         self._live_since_ns = self._revision = 0
         self._is_open = False
         self._update: tuple[Opener, OpeningBook] | None = None
 
     async def catch_up_from_ns(self, now_ns: int) -> int:
-        closed = await self._patiently(lambda: asyncio.to_thread(self._official.last_closed))
+        closed = await self._patiently(lambda: asyncio.to_thread(self._official().last_closed))
         unclosed = [midnight_ns(closed.get(index.id, index.base_date)) + DAY_NS for index in self.opener.indices]
         since_ns = min(unclosed, default=now_ns) - _EARLIEST_OPEN_NS
         # At least a day, for the last FX ticks.
@@ -75,7 +88,7 @@ class LedgerKeeper(Keeper):
 
     async def first_opening(self, engine: Engine, live_since_ns: int) -> OpeningBook:
         self._live_since_ns = live_since_ns
-        self._revision = await self._patiently(lambda: asyncio.to_thread(self._official.revision))
+        self._revision = await self._patiently(lambda: asyncio.to_thread(self._official().revision))
         self.opener, opening = await self._patiently(lambda: self._open_all(self.opener.book, engine, FeedPrices()))
         self._is_open = True
         return opening
@@ -87,7 +100,20 @@ class LedgerKeeper(Keeper):
                 if self._is_open:
                     await self._patiently(lambda: self._look(engine()))
         finally:
-            self._official.disconnect()
+            self._ledger[1].disconnect()
+
+    @property
+    def has_update(self) -> bool:
+        return self._update is not None
+
+    @property
+    def is_stale(self) -> bool:
+        return self.ledger_error is not None and self._book() is not self.opener.book
+
+    def switch_book(self) -> bool:
+        if is_new := (book := self._book()) is not self.opener.book:
+            self.opener = Opener(book, self._select(book))
+        return is_new
 
     def take_update(self) -> OpeningBook | None:
         if self._update is None:
@@ -100,7 +126,7 @@ class LedgerKeeper(Keeper):
     async def settle(self, engine: Engine) -> None:
         if self._recorder and self.ledger_error is None:
             with suppress(LedgerError):  # `watch` meets it too, reports it and tries again
-                await self._recorder.record(engine, self._official)
+                await self._recorder.record(engine, self._official())
 
     async def _patiently(self, call: Callable[[], Awaitable[Result]]) -> Result:
         """Wait out an outage here. Raising would stop the worker's other shards, which can do without the ledger."""
@@ -121,17 +147,23 @@ class LedgerKeeper(Keeper):
     async def _look(self, engine: Engine) -> None:
         await self._refresh(engine)
         if self._recorder:
-            await self._recorder.record(engine, self._official)
+            await self._recorder.record(engine, self._official())
 
     async def _refresh(self, engine: Engine) -> None:
-        book, revision = self._book(), await asyncio.to_thread(self._official.revision)
-        if self._update or (book is self.opener.book and revision == self._revision and not self.opener.ledger_error):
-            return
-        if book is not self.opener.book:
-            self._official.disconnect()
-            self._official = OfficialRecord(book)
-        self._update, self._revision = await self._open_all(book, engine, self.opener.feed), revision
+        book = self._book()
+        revision = await asyncio.to_thread(self._official(book).revision)
+        if not self._update and (
+            book is not self.opener.book or revision != self._revision or self.opener.ledger_error
+        ):
+            self._update, self._revision = await self._open_all(book, engine, self.opener.feed), revision
+
+    def _official(self, book: Book | None = None) -> OfficialRecord:
+        """The ledger that this book names; by default the newest book, so that a mended URL is used at once."""
+        if (book := book or self._book()) is not self._ledger[0]:
+            self._ledger[1].disconnect()
+            self._ledger = book, OfficialRecord(book)
+        return self._ledger[1]
 
     async def _open_all(self, book: Book, engine: Engine, feed: FeedPrices) -> tuple[Opener, OpeningBook]:
-        opener = Opener(book, self._select(book), self._official, self._live_since_ns, feed)
+        opener = Opener(book, self._select(book), self._official(book), self._live_since_ns, feed)
         return opener, await asyncio.to_thread(opener.open, engine.time_ns + 1, engine.markets.feed_prices())

@@ -14,7 +14,7 @@ from streamer.model.errors import StoredFormatError
 from streamer.model.times import DAY_NS, SECOND_NS, day_number, format_instant, midnight_ns, round_up, span_ns
 from streamer.service.live.clocks import Clock
 from streamer.service.live.inbox import Inbox, Mark
-from streamer.service.live.journal import Checkpoint
+from streamer.service.live.journal import Checkpoint, Journal
 from streamer.service.live.keeper import Keeper
 from streamer.service.live.sinks import Output, Sink
 
@@ -41,7 +41,7 @@ class Loop:
         self.live_since_ns = self.doubt_until_ns = 0
         self._source, self._sink = source, sink
         self._output = Output()
-        self._has_keyframe: Engine | None = None
+        self._journal: Journal | None = None  # once it has a keyframe of this engine
         self._committed_ns = 0
         self._committed_marks: dict[Lane, Mark] = {}
 
@@ -60,6 +60,8 @@ class Loop:
             watching.cancel()
 
     async def _turn(self, stop: asyncio.Event) -> None:
+        if not self.live_since_ns and self.keeper.switch_book():
+            await self._begin_again()
         lanes = self._lanes_to_read()
         fetches = await self._source.read(lanes, min(_READ_TIMEOUT_S, self.clock.seconds_to_probe))
         for fetched in fetches:
@@ -81,7 +83,7 @@ class Loop:
 
     async def _begin(self, saved: Checkpoint | None, opening: OpeningBook | None = None) -> None:
         """A first start, a recovery and a change of book are all this."""
-        self._book, on_wall = self.keeper.opener.book, self.clock.on_wall
+        self._book, self._journal, on_wall = self.keeper.opener.book, None, self.clock.on_wall
         if saved and saved.on_wall != on_wall:
             raise StoredFormatError(
                 f"these topics hold the state of a run on the {'event' if on_wall else 'wall'} clock. "
@@ -131,15 +133,19 @@ class Loop:
     async def _update(self, opening: OpeningBook) -> None:
         if self.keeper.opener.book is self._book:
             self._open(opening)
-            return
+        else:
+            await self._begin_again(opening)
+
+    async def _begin_again(self, opening: OpeningBook | None = None) -> None:
+        """With another book, whose instruments may differ: from the checkpoint, reading again what was waiting."""
         await self._commit()
         self._sink.retire(ticker for each in self.engine.cohorts for ticker in each.cohort.tickers)
         await self._begin(Checkpoint.from_tree(unpack(pack(self._checkpoint().to_tree()))), opening)
 
     def _open(self, opening: OpeningBook) -> None:
         self.engine.open(opening)
-        if self._sink.journal and self._has_keyframe is self.engine:
-            self._sink.journal.open(opening)
+        if self._journal:
+            self._journal.open(opening)
         self._sink.retire(self._closed_tickers())
         for observer in self.on_open:
             observer()
@@ -163,7 +169,7 @@ class Loop:
         return [name for name, lane in lanes.items() if lane.reached_ns <= next_ns or lane.position < lane.cut]
 
     def _note_gap(self, fetched: Fetched) -> None:
-        self.doubt_until_ns = self.engine.time_ns + _DOUBT_AFTER_GAP_NS
+        self.doubt_until_ns = max(self.engine.time_ns, self.clock.on_wall * self.clock.now_ns()) + _DOUBT_AFTER_GAP_NS
         lost = {
             "partition": str(fetched.lane),
             "saved": self.inbox.lanes[fetched.lane].position,
@@ -182,12 +188,13 @@ class Loop:
             if engine.waiting.count > MOST_WAITING_EVENTS and self.live_since_ns:
                 log.error("too many events share one second; moving on without the rest of it")
                 target_ns, in_doubt = round_up(engine.time_ns + 1, SECOND_NS), True
-        while engine.time_ns < target_ns and not stop.is_set():
+        while engine.time_ns < target_ns and not stop.is_set() and not self.keeper.has_update:
             if self.keeper.opener.due_ns <= engine.time_ns + 1:
+                await self.keeper.settle(engine)  # an opening makes the engine forget old days
                 self._open(await self.keeper.next_opening(engine))
             day_end_ns = round_up(engine.time_ns + 2, DAY_NS) - 1
             limits = (target_ns, self.keeper.opener.due_ns - 1, day_end_ns, engine.time_ns + self._stride_ns())
-            self._step(min(limits), in_doubt or engine.time_ns < self.doubt_until_ns)
+            self._step(min(limits), in_doubt or self.keeper.is_stale or engine.time_ns < self.doubt_until_ns)
             if engine.time_ns == day_end_ns:
                 self._keyframe()
             if self._output.size >= MESSAGES_PER_COMMIT or engine.time_ns == day_end_ns:
@@ -207,8 +214,8 @@ class Loop:
         output.rejects += rejects
         output.notices += notices
         output.size += sum(map(len, levels)) + len(rejects) + len(notices)
-        if self._sink.journal and self._has_keyframe is self.engine:
-            self._sink.journal.step(through_ns, in_doubt, self.inbox.marks)
+        if self._journal:
+            self._journal.step(through_ns, in_doubt, self.inbox.marks)
 
     # Committing
 
@@ -217,9 +224,9 @@ class Loop:
         return Checkpoint(self.engine.save(), self.inbox.marks, *state)
 
     def _keyframe(self) -> None:
-        self._has_keyframe = self.engine
-        if self._sink.journal:
-            self._sink.journal.keyframe(self.engine, self._checkpoint())
+        self._journal = self._sink.journal
+        if self._journal:
+            self._journal.keyframe(self.engine, self._checkpoint())
 
     async def _commit(self) -> None:
         output, self._output = self._output, Output()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from streamer.engine.compile import compile_cohort
@@ -17,7 +17,7 @@ from streamer.model.errors import CalculationError, LedgerError, StreamerError
 from streamer.model.feed_prices import FeedPrices
 from streamer.model.opening import Opening
 from streamer.model.times import DAY_NS, round_up, span_ns, utc_day
-from streamer.service.live.market_view import RENEWAL, calendar_errors, fixing_routes, opening_book
+from streamer.service.live.market_view import RENEWAL, calendar_errors, fixing_routes, last_finished_day, opening_book
 from streamer.service.live.timetable import IndexDay, Timetables, timetable_key
 from streamer.service.official import OfficialRecord
 
@@ -27,6 +27,7 @@ class _Closed:
     close: Close
     price_levels: Mapping[date, float]
     is_official: bool
+    redo_from: "_Closed | None" = None  # the close before, if this one was made while an exchange might still report
 
 
 def failure_of(failures: Mapping[str, StreamerError]) -> CalculationError:
@@ -59,11 +60,12 @@ class Opener:
     def open(self, now_ns: int, feed: FeedPrices) -> OpeningBook:
         """Open the indices whose time has come. The first call raises `LedgerError` in an outage; later ones go on."""
         due = [index for index in self.indices if self._due_ns[index.id] <= now_ns]
-        self.feed = self.feed.updated(feed)
+        # Whole days are replaced, since a price that was there may have been cancelled.
+        self.feed = replace(self.feed.updated(feed), prices={**self.feed.prices, **feed.prices})
         self._read_ledger(due, now_ns)
         days = self._choose_days(due, now_ns)
         market = Market(self.book, self.feed)
-        cohorts = self._compile(self._openings(days, market), days, market)
+        cohorts = self._compile(self._openings(days, market, now_ns), days, market)
         for index, day in days.items():
             if index in self.failures and day.window_ns[0] > now_ns:
                 # Opening early was only an attempt: what it lacks may still come.
@@ -99,7 +101,7 @@ class Opener:
 
     def _first_day_needed(self, now_ns: int) -> date:
         needed = [utc_day(now_ns)]
-        for index in self.indices:
+        for index in (index for index in self.indices if index.id in self._closed or index.id not in self.failures):
             day = self._closed[index.id].close.day if index.id in self._closed else index.base_date
             needed += [
                 day,
@@ -125,23 +127,26 @@ class Opener:
                 days[index.id], self._due_ns[index.id] = day, day.next_start_ns
         return days
 
-    def _openings(self, days: Mapping[str, IndexDay], market: Market) -> dict[str, Opening]:
+    def _openings(self, days: Mapping[str, IndexDay], market: Market, now_ns: int) -> dict[str, Opening]:
         """Day by day across all indices, since they share each day's prices and fixings."""
         for index in days.keys() - self._closed.keys():
             with self._isolated(index):
                 close = base_close(self.book.indices[index], market)
                 self._closed[index] = _Closed(close, {close.day: close.levels["price"]}, is_official=False)
+        for index in days.keys() & self._closed.keys():
+            self._closed[index] = self._closed[index].redo_from or self._closed[index]
         openings: dict[str, Opening] = {}
+        finished = last_finished_day(self.book, now_ns)
         while waiting := [index for index in days if index not in openings and index not in self.failures]:
             earliest = min(self._closed[index].close.day for index in waiting)
             for index in waiting:
                 if self._closed[index].close.day == earliest:
                     with self._isolated(index):
-                        if opening := self._roll(self.book.indices[index], days[index].day, market):
+                        if opening := self._roll(self.book.indices[index], days[index].day, market, finished):
                             openings[index] = opening
         return openings
 
-    def _roll(self, index: IndexDefinition, wanted: date, market: Market) -> Opening | None:
+    def _roll(self, index: IndexDefinition, wanted: date, market: Market, finished: date) -> Opening | None:
         closed = self._closed[index.id]
         rolled = roll(index, closed.close, market, closed.price_levels)
         if rolled.opened.day == wanted:
@@ -151,7 +156,9 @@ class Opener:
         close, levels = close_day(index, rolled.opened, market), closed.price_levels
         if any(each.fixing and close.day <= each.fixing for each in self.book.compositions[index.id]):
             levels = {**levels, close.day: close.levels["price"]}
-        self._closed[index.id] = _Closed(close, levels, is_official=False)
+        self._closed[index.id] = _Closed(
+            close, levels, False, closed.redo_from or closed if close.day > finished else None
+        )
         return None
 
     def _in_doubt(self, index: IndexDefinition, day: IndexDay) -> bool:
@@ -184,5 +191,5 @@ class Opener:
         for members in groups.values():
             index, opening, _ = members[0]
             routes = fixing_routes(market, index.currency, opening.previous_day)
-            cohorts.append(compile_cohort(members, days[index.id].window_ns, len(instruments), routes))
+            cohorts.append(compile_cohort(members, days[index.id].window_ns, len(instruments), *routes))
         return cohorts

@@ -37,9 +37,10 @@ class Recorder:
         ended = markets.hours.ended_day[markets.hours.row(engine.time_ns)][engine.universe.exchange_of]
         for day, table in markets.prices.state.days.items():
             known, kinds = seen[day] = self._seen.get(day) or (np.zeros(len(ended)), np.zeros(len(ended), np.uint8))
-            final = (table.price > 0) & ((ended >= day) | (table.kind == Kind.CLOSE))
-            if len(slots := np.flatnonzero(final & ((table.price != known) | (table.kind != kinds)))):
-                known[slots], kinds[slots] = table.price[slots], table.kind[slots]
+            standing = np.nan_to_num(table.price)
+            final = (ended >= day) | (table.kind == Kind.CLOSE)
+            if len(slots := np.flatnonzero(final & ((standing != known) | (table.kind != kinds)))):
+                known[slots], kinds[slots] = standing[slots], table.kind[slots]
                 prices[from_day_number(day)] = markets.standing_prices(day, slots)
         fixings = {day: dict(rates) for day, rates in markets.rates.fixings.items()}
         changed = {

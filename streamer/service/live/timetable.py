@@ -6,7 +6,7 @@ from datetime import date
 from streamer.model.calendars import ONE_DAY, Calendars
 from streamer.model.definitions import IndexDefinition
 from streamer.model.errors import CalendarError
-from streamer.model.times import midnight_ns, utc_day
+from streamer.model.times import DAY_NS, round_up, utc_day
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,9 @@ class Timetables:
         """The last day whose window has opened."""
         key, calendars = timetable_key(index), self._calendars
         if key not in self._current:
-            today = utc_day(self._now_ns)
-            # East of Greenwich tomorrow may have begun. A calendar that ends today is not asked about it.
-            day = today + ONE_DAY * (today < calendars.bounds(index.calendar)[1])
+            day = utc_day(self._now_ns)
+            # East of Greenwich a later day may have begun.
+            day = next((later for later in (day + 2 * ONE_DAY, day + ONE_DAY) if self._has_opened(index, later)), day)
             while not calendars.session(index.calendar, day) or calendars.window(index, day)[0] > self._now_ns:
                 day = calendars.previous_day(index.calendar, day)
             self._current[key] = calendars.previous_day(index.calendar, day)
@@ -51,7 +51,13 @@ class Timetables:
             try:
                 next_start_ns = calendars.window(index, calendars.next_day(index.calendar, day))[0]
             except CalendarError:  # reported when that time comes
-                next_start_ns = max(window_ns[1] + 1, midnight_ns(calendars.bounds(index.calendar)[1] + ONE_DAY))
+                next_start_ns = max(window_ns[1] + 1, round_up(self._now_ns + 1, DAY_NS))
             previous_end_ns = calendars.window(index, previous_day)[1]
             self._after[key] = IndexDay(day, previous_day, window_ns, previous_end_ns, next_start_ns)
         return self._after[key]
+
+    def _has_opened(self, index: IndexDefinition, day: date) -> bool:
+        try:
+            return self._calendars.window(index, day)[0] <= self._now_ns
+        except CalendarError:  # not a calculation day, or a fault that is no concern of today's
+            return False
