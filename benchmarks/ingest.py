@@ -78,7 +78,9 @@ def ours_with_copies(*arguments):
     return ours(*arguments)
 
 
-def bare(_folder, settings, seconds):
+def bare(rows_per_record, _folder, settings, seconds):
+    records = seconds * PER_SECOND // rows_per_record
+
     async def measure():
         tune_garbage_collector()
         async with started(new_consumer(settings, max_partition_fetch_bytes=FETCH_BYTES)) as consumer:
@@ -86,7 +88,7 @@ def bare(_folder, settings, seconds):
             for partition in partitions:
                 consumer.seek(partition, 0)
             watch, count = Stopwatch(), 0
-            while count < seconds * PER_SECOND:
+            while count < records:
                 count += sum(map(len, (await consumer.getmany(timeout_ms=100, max_records=RECORDS_PER_READ)).values()))
             return watch.read()
 
@@ -120,7 +122,7 @@ def has_peers(python):
 
 
 def run(bench):
-    json_seconds, arrow_seconds, runs = (15, 45, 1) if bench.quick else (30, 180, 3)
+    json_seconds, arrow_seconds, runs = (15, 45, 1) if bench.quick else (30, 180, 5)
     folder = synthetic.write_book(bench.folder / "ingest", INDICES, MEMBERS)
     positions, shares = synthetic.holdings(INDICES, MEMBERS)
     names = np.array(synthetic.symbols().to_pylist())
@@ -136,8 +138,9 @@ def run(bench):
             json_seconds,
             partial(in_fresh_process, ours_with_copies),
         ),
-        "bare aiokafka": (json_topic, json_seconds, partial(in_fresh_process, bare)),
+        "bare aiokafka": (json_topic, json_seconds, partial(in_fresh_process, bare, 1)),
         "streamer, Arrow": (arrow_topic, arrow_seconds, partial(in_fresh_process, ours)),
+        "bare aiokafka, Arrow": (arrow_topic, arrow_seconds, partial(in_fresh_process, bare, ARROW_ROWS)),
     }
     if has_peers(bench.peers):
         contestants["Bytewax"] = (json_topic, json_seconds, partial(peer, bench.peers, "bytewax"))
@@ -150,7 +153,7 @@ def run(bench):
             settings = bench.settings(source.topics.ticks)
             run_async(ensure_topics(settings))
             timings[name].append([seconds * PER_SECOND / taken for taken in contestant(folder, settings, seconds)])
-            if name != "bare aiokafka":
+            if not name.startswith("bare"):
                 levels.append(run_async(published(settings, end_ns(json_seconds))))
     assert all(each == levels[0] for each in levels), "the contestants disagree on a level"
 

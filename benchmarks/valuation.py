@@ -34,11 +34,11 @@ def run(quick):
     starts = np.arange(0, positions.size + 1, MEMBERS, dtype=np.int32)
     matrix, prices = csr_array((data.astype(float), columns.astype(np.int32), starts)), synthetic.closes()
 
-    # Which symbols trade in each interval. The live weight costs most while that set keeps changing.
+    # Which symbols trade in each interval. They stay live for the rest of the day.
     markets = {
-        "while the first trades of the day come in": lambda run: np.arange(run * 200, run * 200 + 200),
+        "as the first trades of the day come in": lambda run: np.arange(run * 50, run * 50 + 50),
         "with half of the members live": lambda _: np.arange(synthetic.SYMBOLS // 2),
-        "with all members live": lambda _: np.arange(synthetic.SYMBOLS),
+        "with 97% of the members live": lambda _: np.arange(synthetic.SYMBOLS * 97 // 100),
     }
     for name, trading in markets.items():
         ours, bare = [], []

@@ -12,6 +12,8 @@ from streamer.model.arrays import Flags, Floats, Ints, round_half_up
 from streamer.model.currencies import major_unit
 
 NOT_TRADED = 0
+# Picking columns pays when they are under this share of all, in a matrix of at least this many holdings.
+_FEW, _LARGE = 0.15, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +73,19 @@ class Valuation:
         """The previous day is in the opening prices, but for an exchange to the west that was still trading then."""
         return day > self.cohort.previous_day or bool(self._prices.days[day].ts_ns.max() >= self.cohort.first_ns)
 
+    def _totals(self, worth: Floats, live: Flags) -> tuple[Floats, Floats]:
+        """Each index's value, and the live part of it. Most of the day, nearly all members are live or few are."""
+        is_mostly_live = np.count_nonzero(live) * 2 > len(live)
+        few = np.flatnonzero(live != is_mostly_live)
+        if len(few) > _FEW * len(live) or self.holdings.nnz < _LARGE:
+            totals, live_totals = np.asarray(self._by_column @ np.column_stack([worth, worth * live])).T
+            return totals, live_totals
+        totals, part = np.asarray(self.holdings @ worth), np.asarray(self._by_column[:, few] @ worth[few])
+        return totals, np.maximum(totals - part, 0) if is_mostly_live else part
+
     def _value(self) -> Values:
         cohort, (prices, days), fx = self.cohort, self.prices(), self.fx()
-        worth = np.empty((len(prices), 2))
-        np.multiply(prices, fx, out=worth[:, 0])
-        np.multiply(worth[:, 0], days == cohort.day, out=worth[:, 1])
-        totals, live_totals = np.asarray(self._by_column @ worth).T
+        totals, live_totals = self._totals(prices * fx, days == cohort.day)
         values = totals.take(cohort.rows)
         if len(columns := cohort.override_columns):
             gaps = round_half_up(cohort.override_prices, cohort.price_decimals) - prices[columns]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
 from operator import attrgetter
 
 import numpy as np
@@ -59,21 +58,11 @@ class Decoded:
 def decode(fetched: Fetched, ahead_ns: int) -> Decoded:
     """`ahead_ns` is how far an event's time may lie beyond its record's. No clock is read, so a re-read agrees."""
     lane, records = fetched.lane, fetched.records
-    rejects: list[Reject] = []
-    parts, start = [], 0
-    runs = groupby(records, _is_arrow) if any(map(attrgetter("headers"), records)) else [(False, records)]
-    for is_arrow, members in runs:
-        run = members if isinstance(members, list) else list(members)
-        if is_arrow:
-            for at, record in enumerate(run, start):
-                batch = _decode_arrow(lane, record, rejects)
-                parts.append((batch, np.full(len(batch), at)))
-        else:
-            batch, origins = _decode_json(lane, run, rejects)
-            parts.append((batch, origins + start))
-        start += len(run)
-    origins = np.concatenate([origins for _, origins in parts])
-    decoded = Decoded(lane, records, TickBatch.join([batch for batch, _ in parts]), origins, rejects)
+    # Plain JSON trades, which are nearly every record, are read in bulk.
+    trades, is_plain = plain_trades(list(map(attrgetter("value"), records)))
+    decoded = Decoded(lane, records, trades, np.arange(len(records)))
+    if not is_plain.all():
+        _decode_others(decoded, is_plain)
     _refuse_future(decoded, ahead_ns)
     return decoded
 
@@ -89,23 +78,27 @@ def _reject(lane: Lane, record: Record, refusal: Refusal, row: int | None = None
     return Reject(lane.topic, lane.partition, record.offset, refusal.reason, refusal.detail, text, row, count)
 
 
-def _decode_json(lane: Lane, records: Sequence[Record], rejects: list[Reject]) -> tuple[TickBatch, Positions]:
-    """Plain trades, which are nearly every record, are read in bulk. `parse_json` has the last word on the rest."""
-    values = list(map(attrgetter("value"), records))
-    trades, is_plain = plain_trades(values)
-    if is_plain.all():
-        return trades, np.arange(len(records))
-    events, origins = [], []
+def _decode_others(decoded: Decoded, is_plain: Flags) -> None:
+    """Read the remaining records one by one, and put their events in their places."""
+    lane, plain = decoded.lane, np.flatnonzero(is_plain)
+    parts, events, singles = [(decoded.batch.take(plain), plain)], [], []
     for origin in np.flatnonzero(~is_plain).tolist():
+        record = decoded.records[origin]
+        if _is_arrow(record):
+            batch = _decode_arrow(lane, record, decoded.rejects)
+            parts.append((batch, np.full(len(batch), origin)))
+            continue
         try:
-            events.append(parse_json(values[origin]))
-            origins.append(origin)
+            events.append(parse_json(record.value))
+            singles.append(origin)
         except Refusal as refusal:
-            rejects.append(_reject(lane, records[origin], refusal))
-    plain = np.flatnonzero(is_plain)
-    every = np.concatenate([plain, np.array(origins, np.intp)])
-    order = every.argsort(kind="stable")
-    return TickBatch.join([trades.take(plain), TickBatch.of(events)]).take(order), every[order]
+            decoded.rejects.append(_reject(lane, record, refusal))
+    parts.append((TickBatch.of(events), np.array(singles, np.intp)))
+    decoded.batch = TickBatch.join([batch for batch, _ in parts if len(batch)])
+    origins = decoded.origins = np.concatenate([origins for _, origins in parts])
+    if (origins[1:] < origins[:-1]).any():
+        order = origins.argsort(kind="stable")
+        decoded.batch, decoded.origins = decoded.batch.take(order), origins[order]
 
 
 def _decode_arrow(lane: Lane, record: Record, rejects: list[Reject]) -> TickBatch:

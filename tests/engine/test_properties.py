@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamer import Calculator
-from streamer.engine import prices
+from streamer.engine import prices, valuation
 from tests.engine.plain_loop import SECOND, plain_levels
 from tests.support.books import DEFINITION, make_book
 from tests.support.live import ns
@@ -61,11 +61,14 @@ def in_one_batch(book, events):
 
 
 @settings(max_examples=300)
-@given(events=bursts())
-def test_the_engine_agrees_with_a_plain_loop(book, events):
+@given(events=bursts(), large_from=st.sampled_from([0, valuation._LARGE]))
+def test_the_engine_agrees_with_a_plain_loop(book, events, large_from):
     first_second = -(-min(event["ts"] for event in events) // SECOND)
     expected = plain_levels(events, CLOSES, {"C"}, INDICES, {"C": (0, BELL)}, first_second, END // SECOND)
-    levels = {(each.ts.timestamp(), each.ticker): each for each in in_one_batch(book, events)}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(valuation, "_LARGE", large_from)
+        patch.setattr(valuation, "_FEW", 0.5)
+        levels = {(each.ts.timestamp(), each.ticker): each for each in in_one_batch(book, events)}
 
     assert levels.keys() == expected.keys()
     for key, (level, live_weight) in expected.items():
