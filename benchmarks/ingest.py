@@ -24,7 +24,8 @@ from streamer.feed.tick_sender import open_sender
 from streamer.feed.transport import Outgoing
 from streamer.model.ticks import TickBatch
 from streamer.model.times import SECOND_NS, format_instant
-from streamer.service.runtime import run_async, tune_garbage_collector
+from streamer.service.memory import tune_garbage_collector
+from streamer.service.runtime import run_async
 
 INDICES, MEMBERS, PARTITIONS = 100, 500, 4
 PER_SECOND, ARROW_ROWS = 120_000, 10_000

@@ -20,7 +20,8 @@ from streamer.service.live.clocks import Clock
 from streamer.service.live.keeper import Keeper
 from streamer.service.live.loop import Loop
 from streamer.service.live.sinks import StoreSink
-from streamer.service.runtime import run_async, tune_garbage_collector
+from streamer.service.memory import tune_garbage_collector
+from streamer.service.runtime import run_async
 
 WEEK, HALF_HOUR_NS = (0, 1, 2, 3, 7), 1800 * SECOND_NS  # Good Friday falls in it
 TARGET_GB = 1.5

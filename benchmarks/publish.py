@@ -20,7 +20,8 @@ from benchmarks.service import shard_loop
 from streamer.feed.kafka import ensure_topics, new_producer, started
 from streamer.feed.tick_sender import open_sender
 from streamer.model.times import SECOND_NS, format_instant
-from streamer.service.runtime import run_async, tune_garbage_collector
+from streamer.service.memory import tune_garbage_collector
+from streamer.service.runtime import run_async
 
 PARTITIONS, WARM_UP, BURSTS_PER_SECOND = 4, 3, 20
 LOADS = {"with 1,000 ticks/s": 1_000, "with 100,000 ticks/s": 100_000}

@@ -12,10 +12,11 @@ from streamer.feed.kafka_source import KafkaSource, input_lanes
 from streamer.feed.kafka_store import open_store
 from streamer.feed.mqtt import RetainedPublisher
 from streamer.service.live.clocks import Clock
-from streamer.service.live.keeper import LedgerKeeper
+from streamer.service.live.ledger_keeper import LedgerKeeper
 from streamer.service.live.loop import Loop
 from streamer.service.live.sinks import StoreSink
-from streamer.service.runtime import quieten_clients, tune_garbage_collector
+from streamer.service.memory import tune_garbage_collector
+from streamer.service.runtime import quieten_clients
 
 
 @asynccontextmanager

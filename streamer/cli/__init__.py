@@ -4,8 +4,8 @@ Each module of `streamer.cli.commands`, and of any package named by a `streamer.
 `register(app)`. Commands import their work inside the function, so that `--help` stays quick.
 """
 
+import gc
 import importlib
-import os
 import pkgutil
 import sys
 from importlib.metadata import entry_points, version
@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from streamer.model.errors import StreamerError
+from streamer.service.memory import tune_garbage_collector
 
 BAD_INPUT = 2
 _BOOK_FLAGS = ("-c", "--config")
@@ -46,6 +47,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    tune_garbage_collector()
     arguments = sys.argv[1:]
     if len(arguments) > 2 and arguments[0] in _BOOK_FLAGS:
         arguments = [arguments[2], *arguments[:2], *arguments[3:]]
@@ -54,6 +56,5 @@ def main() -> None:
     except StreamerError as error:
         print(f"error: {error}".replace("\n", "\nerror: "), file=sys.stderr)
         sys.exit(BAD_INPUT)
-    except BrokenPipeError:
-        # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        gc.freeze()  # spares the interpreter a last collection on its way out

@@ -27,7 +27,7 @@ _CODEC = pa.Codec("zstd", 1)
 
 
 def pack(tree: dict[str, Any]) -> bytes:
-    arrays: list[bytes] = []
+    arrays: list[memoryview] = []
     size = 0
 
     def describe(value: object) -> object:
@@ -36,7 +36,7 @@ def pack(tree: dict[str, Any]) -> bytes:
             return value.item()
         if not isinstance(value, np.ndarray):
             raise TypeError(f"{type(value).__name__} cannot be stored")
-        arrays.append(value.tobytes())
+        arrays.append(np.ascontiguousarray(value).data)
         size += value.nbytes
         return {"$array": [value.dtype.str, value.shape, size - value.nbytes]}
 

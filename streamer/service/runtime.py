@@ -1,7 +1,6 @@
 """The process around the service: its event loop, signals and log."""
 
 import asyncio
-import gc
 import logging
 import signal
 import sys
@@ -13,8 +12,6 @@ from typing import Any, TypeVar
 import orjson
 
 Result = TypeVar("Result")
-# A fetch makes tens of thousands of short-lived objects, and none of them is in a cycle.
-_YOUNG_OBJECTS = 200_000
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
@@ -24,10 +21,6 @@ def run_async(work: Coroutine[Any, Any, Result]) -> Result:
     except ImportError:
         return asyncio.run(work)
     return uvloop.run(work)
-
-
-def tune_garbage_collector() -> None:
-    gc.set_threshold(_YOUNG_OBJECTS, 20, 20)
 
 
 def stop_on_signals() -> asyncio.Event:

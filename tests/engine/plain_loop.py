@@ -67,7 +67,7 @@ class Price:
 
 
 def plain_levels(events, closes, euro_quoted, indices, hours, first_second, last_second):
-    """`indices` maps a ticker to its currency, cadence in seconds and shares. Levels and live weights come by second."""
+    """`indices` maps a ticker to its currency, cadence in seconds and shares. Gives levels and live weights."""
     prices = {name: Price(close, 0.05 if name == "EURUSD" else 0.15) for name, close in closes.items()}
 
     def value(currency, shares, counted=lambda price: True):

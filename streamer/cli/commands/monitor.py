@@ -19,7 +19,7 @@ def monitor(
     from streamer.dashboard.subscriber import serve_dashboard
     from streamer.feed.http import listen, url_of
     from streamer.model.errors import Fault, InputError
-    from streamer.service.runtime import log_as_json, run_async, stop_on_signals, tune_garbage_collector
+    from streamer.service.runtime import log_as_json, run_async, stop_on_signals
 
     if book != DEFAULT_BOOK and not book.is_dir():
         raise InputError(Fault(str(book), None, "there is no book folder here", "Name one with -c DIR."))
@@ -32,7 +32,6 @@ def monitor(
         await serve_dashboard(settings, listener, token, stop)
 
     log_as_json()
-    tune_garbage_collector()
     run_async(serve())
 
 

@@ -30,7 +30,7 @@ def run(
     from streamer.service.live.book_watch import BookWatch
     from streamer.service.live.worker import Worker
     from streamer.service.monitoring.serve import monitoring
-    from streamer.service.runtime import log_as_json, run_async, stop_on_signals, tune_garbage_collector
+    from streamer.service.runtime import log_as_json, run_async, stop_on_signals
     from streamer.service.vendor import serve_vendors
 
     async def serve() -> None:
@@ -40,7 +40,6 @@ def run(
             await worker.run(stop)
 
     log_as_json()
-    tune_garbage_collector()
     run_async(serve())
 
 

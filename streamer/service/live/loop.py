@@ -17,6 +17,7 @@ from streamer.service.live.inbox import Inbox, Mark
 from streamer.service.live.journal import Checkpoint, Journal
 from streamer.service.live.keeper import Keeper
 from streamer.service.live.sinks import Output, Sink
+from streamer.service.memory import release_memory
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ MESSAGES_PER_COMMIT = 50_000
 _READ_TIMEOUT_S = 0.05
 _BUSY_COMMIT_NS, _QUIET_COMMIT_NS = SECOND_NS, 15 * SECOND_NS
 _LONGEST_STEP_NS = 3600 * SECOND_NS
+_MANY_HOLDINGS = 500_000
 _LATE_AFTER_NS = 2 * SECOND_NS
 _DOUBT_AFTER_GAP_NS = DAY_NS
 
@@ -144,6 +146,8 @@ class Loop:
 
     def _open(self, opening: OpeningBook) -> None:
         self.engine.open(opening)
+        if sum(len(cohort.shares) for cohort in opening.cohorts) > _MANY_HOLDINGS:
+            release_memory()
         if self._journal:
             self._journal.open(opening)
         self._sink.retire(self._closed_tickers())

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import TYPE_CHECKING
 
 from streamer.engine.compile import compile_cohort
 from streamer.engine.setup import Cohort, OpeningBook
@@ -19,7 +20,9 @@ from streamer.model.opening import Opening
 from streamer.model.times import DAY_NS, round_up, span_ns, utc_day
 from streamer.service.live.market_view import RENEWAL, calendar_errors, fixing_routes, last_finished_day, opening_book
 from streamer.service.live.timetable import IndexDay, Timetables, timetable_key
-from streamer.service.official import OfficialRecord
+
+if TYPE_CHECKING:  # replay has no ledger, and starts sooner without SQLAlchemy
+    from streamer.service.official import OfficialRecord
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Opener:
         self,
         book: Book,
         indices: Sequence[IndexDefinition],
-        official: OfficialRecord | None = None,
+        official: "OfficialRecord | None" = None,
         live_since_ns: int | None = None,
         feed: FeedPrices | None = None,
     ) -> None:

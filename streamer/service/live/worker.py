@@ -19,7 +19,7 @@ from streamer.model.definitions import IndexDefinition
 from streamer.model.errors import BrokerError, StreamerError
 from streamer.service.live.book_watch import BookWatch
 from streamer.service.live.clocks import Clock
-from streamer.service.live.keeper import LedgerKeeper
+from streamer.service.live.ledger_keeper import LedgerKeeper
 from streamer.service.live.loop import Loop
 from streamer.service.live.reporting import LoopLog
 from streamer.service.live.sinks import StoreSink

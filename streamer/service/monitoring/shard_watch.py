@@ -10,7 +10,6 @@ import numpy as np
 from streamer.feed.operations import Failure, Problem, ShardStatus, Window
 from streamer.model.levels import STATUSES
 from streamer.model.times import SECOND_NS, format_instant, span_ns, to_datetime
-from streamer.service.live.keeper import LedgerKeeper
 from streamer.service.live.loop import Loop
 from streamer.service.live.timetable import timetable_key
 from streamer.service.monitoring.problems import problem, shortened
@@ -135,7 +134,7 @@ class ShardWatch:
 
     def _book_problems(self) -> Iterator[tuple[str, str]]:
         keeper = self.loop.keeper
-        if error := (isinstance(keeper, LedgerKeeper) and keeper.ledger_error) or keeper.opener.ledger_error:
+        if error := keeper.ledger_error or keeper.opener.ledger_error:
             yield "ledger", f"Retrying after: {error}"
         if failures := keeper.opener.failures.copy():
             index, cause = next(iter(failures.items()))
