@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from replay.files.conditions import INELIGIBLE
 from replay.files.description import INELIGIBLE_LABEL
 from streamer.book.writing import as_text, replacing
+from streamer.cli.output import writing_to
 from streamer.model.arrays import Floats, Ints
 from streamer.model.errors import StreamerError
 from streamer.model.levels import STATUSES, LevelBatch
@@ -75,9 +76,9 @@ def table_writer(columns: Sequence[Column], out: Path | None) -> Iterator[Write]
 
 def _to_standard_output(data: memoryview) -> None:
     # Unbuffered, as under PYTHONUNBUFFERED, one write may take only a part.
-    while data:
-        data = data[sys.stdout.buffer.write(data) :]
-    sys.stdout.buffer.flush()
+    with writing_to(sys.stdout):
+        while data:
+            data = data[sys.stdout.buffer.write(data) :]
 
 
 def _text_writer(columns: Sequence[Column], emit: Callable[[memoryview], object], *, aligned: bool) -> Iterator[Write]:

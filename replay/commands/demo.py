@@ -22,9 +22,10 @@ def demo(
     book: Annotated[
         Path | None, typer.Option("-c", "--config", metavar="DIR", help="A book to run instead of the example.")
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same levels.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same levels.")] = 0,
     speed: Annotated[
-        float, typer.Option(min=0.1, max=1000, callback=_finite, help="Simulated seconds in each real one.")
+        float,
+        typer.Option(min=0.1, max=1000, callback=_finite, metavar="N", help="Simulated seconds in each real one."),
     ] = 15,
     duration: Annotated[
         float | None,

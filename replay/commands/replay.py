@@ -19,9 +19,7 @@ def _reading(flag: str, metavar: str | None, text: str, **more: Any) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the files", **more)
 
 
-Files = Annotated[
-    list[str], typer.Argument(metavar="FILE...", help="Files, folders, patterns, or - for standard input.")
-]
+Files = Annotated[list[str], typer.Argument(metavar="FILE", help="Files, folders, patterns, or - for standard input.")]
 Start = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Print from this date or time.")]
 End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Stop at this time, or after this date.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write to a .csv, .csv.gz or .parquet file.")]

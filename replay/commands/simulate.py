@@ -12,8 +12,10 @@ from streamer.cli.output import say
 
 def simulate(
     book: BookFolder = DEFAULT_BOOK,
-    seed: Annotated[int, typer.Option(min=0, help="Picks the random walk.")] = 0,
-    rate: Annotated[float, typer.Option(min=0.001, max=100, help="Trades a second in each instrument.")] = 0.2,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Picks the random walk.")] = 0,
+    rate: Annotated[
+        float, typer.Option(min=0.001, max=100, metavar="N", help="Trades a second in each instrument.")
+    ] = 0.2,
     write_book: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Only write the example indices as a book whose markets never shut."),
@@ -24,7 +26,7 @@ def simulate(
     from replay.practice_book import write_practice_book
     from replay.simulated_feed import feed_kafka
     from streamer.book.load import load_book
-    from streamer.service.runtime import quieten_clients, run_async, stop_on_signals
+    from streamer.service.runtime import run_async, stop_on_signals
 
     if write_book:
         yesterday = datetime.now(UTC).date() - timedelta(days=1)
@@ -35,7 +37,6 @@ def simulate(
     async def feed() -> None:
         await feed_kafka(load_book(book), stop_on_signals(), say, seed=seed, rate=rate)
 
-    quieten_clients()
     run_async(feed())
 
 

@@ -62,9 +62,9 @@ def read_symbol_map(path: Path, spelling: Spelling, faults: Faults) -> dict[str,
     """From each symbol as the files have it to the book's."""
     table = read_whole(path, ("from", "to"), (), _MAP_SYNONYMS, Habits(str(path), spelling, advice, faults))
     mapping: dict[str, str] = {}
-    columns = (table.text(column, required=True).to_pylist() for column in ("from", "to"))
+    columns = [table.text(column, required=True).to_pylist() for column in ("from", "to")]
     for row, (vendors, ours) in enumerate(zip(*columns, strict=True)):
-        if mapping.setdefault(vendors, ours) != ours:
+        if vendors and ours and mapping.setdefault(vendors, ours) != ours:
             faults.add(table.fault(row, f"{shown(vendors)} is mapped twice, differently", "Keep one of its rows."))
     faults.raise_if_any()
     return mapping

@@ -13,9 +13,9 @@ from streamer.book.compositions import read_compositions
 from streamer.book.faults import Faults
 from streamer.book.market_tables import read_closes, read_fixings, read_instruments, read_withholding
 from streamer.book.table import SUFFIXES, find_table
-from streamer.book.toml_files import read_definitions, read_settings
+from streamer.book.toml_files import read_definitions, read_settings, require_folder
 from streamer.model.book import Book, Instruments
-from streamer.model.errors import Fault, InputError
+from streamer.model.errors import Fault
 from streamer.model.settings import Settings
 from streamer.model.spelling import TableSettings
 
@@ -34,9 +34,7 @@ def load_book(folder: str | PathLike[str]) -> Book:
 
 def read_book(folder: Path, faults: Faults) -> Book:
     """As much of the book as can be read. It is fit for use only if no error was added to `faults`."""
-    if not folder.is_dir():
-        remedy = "Name one with -c DIR, or make one with `streamer init DIR`."
-        raise InputError(Fault(str(folder), None, "there is no book folder here", remedy))
+    require_folder(folder)
 
     def table(name: str, read: Callable[[Path], Contents], absent: Contents, *, required: bool = False) -> Contents:
         with faults.collected():

@@ -135,6 +135,14 @@ def read_definitions(folder: Path, faults: Faults) -> tuple[dict[str, IndexDefin
     return definitions, {path.stem for path in paths}
 
 
+def require_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        remedy = "Name one with -c DIR, or make one with `streamer init DIR`."
+        if Path("indices").is_dir():
+            remedy = "To use the one that you are in, give `-c .`"
+        raise InputError(Fault(str(folder), None, "there is no book folder here", remedy))
+
+
 def read_settings(folder: Path) -> Settings:
     """`streamer.toml` if there is one, with the environment's overrides."""
     path = folder / "streamer.toml"

@@ -14,12 +14,18 @@ def port_option(default: int, variable: str) -> Any:
 
 
 DashboardHost = Annotated[
-    str, typer.Option(envvar="STREAMER_MONITOR_HOST", help="The address to serve on. Any but loopback needs a token.")
+    str,
+    typer.Option(
+        metavar="ADDRESS",
+        envvar="STREAMER_MONITOR_HOST",
+        help="The address to serve on. Any but loopback needs a token.",
+    ),
 ]
 DashboardPort = Annotated[int | None, port_option(DASHBOARD_PORT, "STREAMER_MONITOR_PORT")]
 DashboardToken = Annotated[
     str | None,
     typer.Option(
+        metavar="TEXT",
         envvar="STREAMER_MONITOR_TOKEN",
         help="What a visitor must present. Prefer the variable: other users can see a command line.",
     ),

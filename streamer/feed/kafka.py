@@ -103,6 +103,13 @@ async def check_login(settings: Settings) -> None:
             continue
 
 
+def cause_of(error: BaseException) -> str:
+    """An outage in words for a person."""
+    if "Unable to bootstrap" in str(error):
+        return "no connection could be made"
+    return str(error) or type(error).__name__
+
+
 @asynccontextmanager
 async def reaching_kafka(settings: Settings) -> AsyncIterator[None]:
     """For commands that should not wait out an outage: it becomes a `BrokerError`."""
@@ -111,7 +118,7 @@ async def reaching_kafka(settings: Settings) -> AsyncIterator[None]:
     except OUTAGES as error:
         await check_login(settings)
         raise BrokerError(
-            f"Kafka at {settings.kafka.servers} cannot be used ({str(error) or type(error).__name__}). "
+            f"Kafka at {settings.kafka.servers} cannot be used ({cause_of(error)}). "
             "Check that it is running, and STREAMER_KAFKA or [kafka] in streamer.toml"
         ) from None
 

@@ -16,6 +16,7 @@ _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
 def run_async(work: Coroutine[Any, Any, Result]) -> Result:
+    quieten_clients()
     try:
         import uvloop
     except ImportError:
@@ -53,10 +54,16 @@ def log_as_json(level: int = logging.INFO) -> None:
     handler.setFormatter(JsonLines())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("streamer").setLevel(level)
-    quieten_clients()
 
 
 def quieten_clients() -> None:
     """The broker clients log every retry, many times a second. We report each outage once ourselves."""
     for name in ("aiokafka", "mqtt"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    logging.getLogger("asyncio").addFilter(_is_news)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A Kafka client that is given up in an outage fails its own futures, which nobody is left to await."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not (type(error).__module__ == "aiokafka.errors" and "was never retrieved" in record.getMessage())

@@ -63,7 +63,7 @@ def test_a_reader_that_leaves_ends_the_demo_quietly(tmp_path):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert process.stdout.readline() == b"ts,ticker,level,status,live_weight\n"
         process.stdout.close()
-        assert process.stderr.read().count(b"\n") == 1
+        assert process.stderr.read().count(b"\n") == 1 and process.wait() == 0
 
 
 def test_a_default_port_that_is_taken_gives_way_to_a_free_one():

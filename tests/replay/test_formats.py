@@ -71,6 +71,7 @@ def test_a_symbol_is_mapped_before_its_venue_is_looked_up(tmp_path, book):
     assert events("-c", book, path, "--symbol-map", table)[-1] == "2024-03-25T20:00:05 A,102,5000,close"
     twice = save(tmp_path, "map.csv", "from,to\nZ,A\nZ,B\n")
     assert "line 3: 'Z' is mapped twice" in refusal("ticks", path, "--symbol-map", twice)
+    assert "mapped twice" not in refusal("ticks", path, "--symbol-map", save(tmp_path, "map.csv", "from,to\n,A\n,B\n"))
 
 
 def test_a_lean_folder_has_other_files_too(tmp_path):

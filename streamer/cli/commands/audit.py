@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.options import DEFAULT_BOOK, BookFolder, parse_date
+from streamer.cli.options import DEFAULT_BOOK, BookFolder, parse_date, settings_in
 from streamer.cli.output import print_table, say
 
 DIFFERS = 1
@@ -27,7 +27,7 @@ def explain(
     """Rebuild a published level, member by member. Exits 1 if it differs from what was published."""
     from streamer.model.times import EARLIEST_NS, LATEST_NS, parse_instant
 
-    if len(at) <= len("2024-03-25"):
+    if len(at) <= len("2024-03-25") and ":" not in at:
         matches = _explain_close(book, ticker, parse_date(at))
     else:
         try:
@@ -55,12 +55,11 @@ def _explain_close(book: Path, ticker: str, day: date) -> bool:
 
 
 def _explain_intraday(book: Path, ticker: str, time_ns: int, archive: Path | None) -> bool:
-    from streamer.book.toml_files import read_settings
     from streamer.model.times import format_instant, utc_day
     from streamer.service.audit.level import Member, explain_level
     from streamer.service.audit.sources import with_history
 
-    settings = read_settings(book)
+    settings = settings_in(book)
     found = with_history(settings, archive, utc_day(time_ns), lambda history: explain_level(history, ticker, time_ns))
     level = found.rebuilt
     print_table((*Member._fields, "divisor", "level"), [(*row, found.divisor, level.level) for row in found.members])
@@ -110,12 +109,11 @@ def record(
     book: BookFolder = DEFAULT_BOOK,
 ) -> None:
     """Archive a day's inputs, journal and levels to Parquet, for `explain` and `audit` once Kafka has dropped them."""
-    from streamer.book.toml_files import read_settings
     from streamer.service.audit.day import record_day
     from streamer.service.audit.sources import with_history
 
     path = out or book / "state" / "archive" / f"{day}.parquet"
-    count = with_history(read_settings(book), None, day, lambda history: record_day(history, day, path))
+    count = with_history(settings_in(book), None, day, lambda history: record_day(history, day, path))
     say(f"Wrote {count:,} records to {path}.")
 
 

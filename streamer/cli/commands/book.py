@@ -1,5 +1,6 @@
 """`init` and `check`."""
 
+import shlex
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +16,8 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or em
     from streamer.book.starter import write_starter
 
     ticks = write_starter(folder, datetime.now(UTC).date())
-    say(f"Wrote a starter book to {folder}. Try:\n  streamer check -c {folder}\n  streamer replay -c {folder} {ticks}")
+    book, file = shlex.quote(str(folder)), shlex.quote(str(ticks))
+    say(f"Wrote a starter book to {folder}. Try:\n  streamer check -c {book}\n  streamer replay -c {book} {file}")
 
 
 def check(book: BookFolder = DEFAULT_BOOK) -> None:

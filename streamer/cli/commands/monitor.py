@@ -2,7 +2,7 @@
 
 import typer
 
-from streamer.cli.options import DEFAULT_BOOK, BookFolder
+from streamer.cli.options import DEFAULT_BOOK, BookFolder, settings_in
 from streamer.cli.output import say
 from streamer.cli.web_options import DASHBOARD_PORT, LOOPBACK, DashboardHost, DashboardPort, DashboardToken
 
@@ -14,16 +14,12 @@ def monitor(
     token: DashboardToken = None,
 ) -> None:
     """Serve the dashboard, fed by MQTT. Of the book it reads only streamer.toml, and it can do without that."""
-    from streamer.book.toml_files import read_settings
     from streamer.dashboard.access import require_token
     from streamer.dashboard.subscriber import serve_dashboard
     from streamer.feed.http import listen, url_of
-    from streamer.model.errors import Fault, InputError
     from streamer.service.runtime import log_as_json, run_async, stop_on_signals
 
-    if book != DEFAULT_BOOK and not book.is_dir():
-        raise InputError(Fault(str(book), None, "there is no book folder here", "Name one with -c DIR."))
-    settings = read_settings(book)
+    settings = settings_in(book)
     require_token(host, token)
 
     async def serve() -> None:

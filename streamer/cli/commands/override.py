@@ -31,9 +31,9 @@ _EFFECTS = {
 
 def override(
     action: Annotated[Action, typer.Argument(metavar="ACTION", show_default=False)],
-    name: Annotated[str, typer.Argument(metavar="NAME", show_default=False)],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A symbol, pair, index or ticker.")],
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It is recorded with the event.")],
-    price: Annotated[float | None, typer.Argument(metavar="[PRICE]", show_default=False)] = None,
+    price: Annotated[float | None, typer.Argument(metavar="PRICE", help="For set, in the quote currency.")] = None,
     book: BookFolder = DEFAULT_BOOK,
     by: Annotated[str, typer.Option(metavar="NAME", help="Who decided. Default: your login.")] = "",
     force: Annotated[bool, typer.Option("--force", help="Set even a price far from the book's last.")] = False,
@@ -48,7 +48,7 @@ def override(
     """
     from streamer.book.load import load_book
     from streamer.service.override import Outcome, OverrideError, check_override, send_override
-    from streamer.service.runtime import quieten_clients, run_async
+    from streamer.service.runtime import run_async
 
     if not reason.strip():
         raise typer.BadParameter("say why with --reason")
@@ -56,7 +56,6 @@ def override(
         raise typer.BadParameter(f"--reason and --by are each one line of up to {LONGEST_REASON} characters")
     loaded = load_book(book)
     checked = check_override(loaded, action, name, price, force=force)
-    quieten_clients()
     receipt = run_async(send_override(loaded, checked, reason=reason.strip(), by=by.strip()))
     print(receipt.event.decode())
     match receipt.outcome:

@@ -20,7 +20,10 @@ def run(
         ClockChoice, typer.Option(help="With `event`, only the events' own times move time, for replays.")
     ] = ClockChoice.WALL,
     host: Annotated[
-        str, typer.Option(envvar="STREAMER_METRICS_HOST", help="Where to serve /metrics, /healthz and /readyz.")
+        str,
+        typer.Option(
+            metavar="ADDRESS", envvar="STREAMER_METRICS_HOST", help="Where to serve /metrics, /healthz and /readyz."
+        ),
     ] = LOOPBACK,
     port: Annotated[int | None, port_option(METRICS_PORT, "STREAMER_METRICS_PORT")] = None,
 ) -> None:

@@ -10,7 +10,7 @@ from streamer.feed.history import History, KafkaHistory
 from streamer.feed.kafka import new_consumer, reaching_kafka, started
 from streamer.model.errors import Fault, InputError
 from streamer.model.settings import Settings
-from streamer.service.runtime import quieten_clients, run_async
+from streamer.service.runtime import run_async
 
 Result = TypeVar("Result")
 
@@ -29,5 +29,4 @@ def with_history(
             raise InputError(Fault(str(archive), None, f"is the archive of {history.day}", f"Name that of {day}."))
         return await work(history)
 
-    quieten_clients()
     return run_async(run())

@@ -1,0 +1,83 @@
+"""What every command has in common: its help, and a user's ordinary slips."""
+
+import asyncio
+import gc
+import os
+import subprocess
+import sys
+
+import pytest
+from aiokafka.errors import KafkaConnectionError
+
+from streamer.cli.app import build_app
+from streamer.service.runtime import run_async
+from tests.replay.support import refusal, run, save
+from tests.support.books import write_book
+from tests.support.commands import command_line
+from tests.support.processes import free_port
+
+TICKS = "ts,symbol,price\n2024-03-25T14:30:01Z,A,101\n"
+
+
+def unread(command, *streams):
+    """Run a command whose reader has left, as `head` does."""
+    ours, theirs = os.pipe()
+    os.close(ours)
+    with open(theirs, "wb") as pipe:
+        return subprocess.run(command, **{"stderr": subprocess.PIPE} | dict.fromkeys(streams, pipe), timeout=120)
+
+
+def test_no_switch_seems_to_take_a_value():
+    names = [command.callback.__name__ for command in build_app().registered_commands]
+    for words in ([], *([name] for name in names)):
+        shown = run(*words, "--help").out
+        assert "Usage" in shown and "bool" not in shown, words
+
+
+def test_a_reader_that_leaves_is_no_failure(tmp_path):
+    for arguments in (["--help"], ["ticks", save(tmp_path, "ticks.csv", TICKS)]):
+        done = unread(command_line(*arguments), "stdout")
+        assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_verdict_outlives_the_reader():
+    script = "from streamer.cli.output import *; print_table(['a'], [[1]] * 9999); say('differs'); sys.exit(7)"
+    assert unread([sys.executable, "-c", script], "stdout", "stderr").returncode == 7
+
+
+def test_ctrl_c_while_the_commands_load_is_quiet(monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("streamer.cli.app.build_app", interrupt)
+    assert run("check", status=130).err == ""
+
+
+@pytest.mark.parametrize(
+    "command", [["monitor"], ["record", "--date", "2024-03-25"], ["explain", "T", "--at", "2024-03-25T14:30:15Z"]]
+)
+def test_a_mistyped_book_is_not_taken_for_default_settings(command, tmp_path, monkeypatch):
+    for name in ("STREAMER_KAFKA", "STREAMER_MQTT"):
+        monkeypatch.setenv(name, f"127.0.0.1:{free_port()}")
+    monkeypatch.chdir(tmp_path)
+    assert "there is no book folder here" in refusal(*command, "-c", "mybok")
+    save(write_book(tmp_path), "streamer.toml", "")
+    assert "give `-c .`" in refusal(*command)
+
+
+def test_a_missing_broker_is_reported_once(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("STREAMER_KAFKA", address := f"127.0.0.1:{free_port()}")
+    said = refusal("replay", "-c", write_book(tmp_path / "book"), save(tmp_path, "ticks.csv", TICKS), "--to-kafka")
+    assert f"Kafka at {address} cannot be used (no connection could be made)" in said
+    assert not caplog.records
+
+
+def test_only_kafkas_abandoned_futures_stay_out_of_the_log(caplog):
+    async def abandon():
+        for error in (KafkaConnectionError(), ValueError("ours")):
+            asyncio.get_running_loop().create_future().set_exception(error)
+
+    gc.collect()
+    caplog.clear()
+    run_async(abandon())
+    assert [str(record.exc_info[1]) for record in caplog.records] == ["ours"]
