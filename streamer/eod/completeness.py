@@ -9,10 +9,11 @@ import numpy as np
 
 from streamer.eod.closing import Close
 from streamer.eod.market import Fixing, Market, Source
+from streamer.eod.rebalance import ENTRY_LOOKBACK, before_renames
 from streamer.eod.roll import Roll
 from streamer.model.actions import Action
 from streamer.model.arrays import Flags, Positions
-from streamer.model.book import Book
+from streamer.model.book import Book, Composition
 from streamer.model.calendars import Session, local_ns
 from streamer.model.definitions import IndexDefinition
 from streamer.model.times import DAY_NS, SECOND_NS, day_number, from_day_number
@@ -23,7 +24,7 @@ SETTLING_NS = 30 * 60 * SECOND_NS
 # A close time further than this before the last bell is one on the next morning.
 _EARLIEST_BEFORE_BELL_NS = DAY_NS // 4
 
-FallbackKind = Literal["feed_close", "last_trade", "carried", "shut", "joined", "fixing"]
+FallbackKind = Literal["feed_close", "last_trade", "carried", "shut", "joined", "sized", "fixing"]
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def close_fallbacks(index: IndexDefinition, close: Close, is_open: Flags, market
 
 
 def roll_fallbacks(index: IndexDefinition, rolled: Roll, market: Market) -> Iterator[Fallback]:
-    """Old figures that priced a joining member, or converted an action's amount."""
+    """Old figures that priced a joining member, fixed shares early, or converted an action's amount."""
     closed, holding = rolled.opened.previous, rolled.rebalanced
     if holding is not closed.holding:
         stale = (holding.price_days < day_number(closed.day)) & ~np.isin(holding.members, closed.holding.members)
@@ -107,6 +108,21 @@ def roll_fallbacks(index: IndexDefinition, rolled: Roll, market: Market) -> Iter
     for change in rolled.changes:
         if isinstance(change.cause, Action):
             yield from _old_fixings(fixings_of_action(change.cause, closed.day, market), closed.day)
+        else:
+            yield from sizing_fallbacks(index, change.cause, market)
+
+
+def sizing_fallbacks(index: IndexDefinition, composition: Composition, market: Market) -> Iterator[Fallback]:
+    """Old figures that turned weights into shares on an earlier fixing day."""
+    day, book = composition.fixing, market.book
+    if day is None or not composition.by_weight:
+        return
+    members = before_renames(composition.members, book.actions_between(day, composition.date), market)
+    quotes = market.quotes(day - ENTRY_LOOKBACK, day)
+    # One with no recent price at all is in the index already, which has reported carrying it.
+    for member in members[(quotes.days[members] < day_number(day)) & ~np.isnan(quotes.prices[members])]:
+        yield Fallback(day, "sized", book.instruments.symbols[member], price_date(quotes.days[member]))
+    yield from _old_fixings(fixings_used(index, members, day, market), day)
 
 
 def price_date(number: int) -> date | None:

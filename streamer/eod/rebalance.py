@@ -11,12 +11,12 @@ from streamer.eod.actions import apply_action
 from streamer.eod.adjustments import price_adjustments
 from streamer.eod.basket import Basket, Holding
 from streamer.eod.market import Market
-from streamer.model.actions import Action
+from streamer.model.actions import EXITS, Action
 from streamer.model.arrays import Floats, Ints, Positions, round_half_up
 from streamer.model.book import Composition
 from streamer.model.calendars import ONE_DAY
 from streamer.model.definitions import IndexDefinition
-from streamer.model.errors import CalculationError, InputError
+from streamer.model.errors import CalculationError, Fault, InputError
 from streamer.model.times import day_number
 
 # How old the price of a joining member may be. It covers the longest public holidays.
@@ -32,13 +32,13 @@ def new_holding(
             index, composition, _priced(composition.members, current, market, composition.date), price_level, market
         )
     actions = market.book.actions_between(composition.fixing, composition.date)
-    members = _before_renames(composition.members, actions, market)
+    members = before_renames(composition.members, actions, market)
     fixed = _priced(members, current and _untouched(current, actions, market), market, composition.fixing)
     carried = _through_actions(index, _sized(index, composition, fixed, price_level, market), actions, market)
     return replace(_priced(carried.members, current, market, composition.date, carried), shares=carried.shares)
 
 
-def _before_renames(members: Positions, actions: Sequence[Action], market: Market) -> Positions:
+def before_renames(members: Positions, actions: Sequence[Action], market: Market) -> Positions:
     """The members by the symbols that they had before these actions, for a composition that uses the new ones."""
     position, members = market.book.instruments.position, members.copy()
     for at, action in reversed(list(enumerate(actions))):
@@ -86,7 +86,7 @@ def _priced(
     """Price these members on `day`, with no shares yet. Those in `current` keep the prices that the index has."""
     quotes = market.quotes(day - ENTRY_LOOKBACK, day)
     prices, days = quotes.prices[members], quotes.days[members]
-    _bring_forward(members, prices, days, market, day)
+    gone = _bring_forward(members, prices, days, market, day)
     overrides = {}
     if current is not None:
         _, ours, theirs = np.intersect1d(members, current.members, assume_unique=True, return_indices=True)
@@ -100,24 +100,45 @@ def _priced(
     if fallback is not None:
         missing = np.isnan(prices)
         prices[missing], days[missing] = fallback.prices[missing], fallback.price_days[missing]
+    _refuse_departed([action for row, action in gone.items() if np.isnan(prices[row])], day)
     _require(members[np.isnan(prices)], market, day)
     return Holding(members, np.zeros(len(members)), prices, days, overrides)
 
 
-def _bring_forward(members: Positions, prices: Floats, days: Ints, market: Market, day: date) -> None:
-    """Adjust, in place, prices from before `day` for the ex-dates since."""
-    stale = {int(members[row]): row for row in np.flatnonzero(days < day_number(day))}
+def _bring_forward(members: Positions, prices: Floats, days: Ints, market: Market, day: date) -> dict[int, Action]:
+    """Adjust, in place, prices from before `day` for the ex-dates since.
+
+    A symbol that has left the market or been renamed since then loses its price. Returns those actions, by row.
+    """
+    stale = {int(members[row]): int(row) for row in np.flatnonzero(days < day_number(day))}
+    gone: dict[int, Action] = {}
     if not stale:
-        return
+        return gone
     for action in market.book.actions_between(day - ENTRY_LOOKBACK, day):
         row = stale.get(market.book.instruments.position[action.symbol])
-        if action.faults and row is not None and days[row] < day_number(action.ex_date):
-            raise InputError(action.faults)
+        if row is not None and days[row] < day_number(action.ex_date):
+            if action.faults:
+                raise InputError(action.faults)
+            if action.type in (*EXITS, "rename"):
+                prices[row], gone[row] = np.nan, action
     for adjustment in price_adjustments(market, day - ENTRY_LOOKBACK, day):
         row = stale.get(adjustment.instrument)
         if row is not None and days[row] < day_number(adjustment.ex_date) and not np.isnan(prices[row]):
             # After a rename, an older price under this symbol was another security's.
             prices[row] = adjustment.apply(prices[row]) if adjustment.source == adjustment.instrument else np.nan
+    return gone
+
+
+def _refuse_departed(actions: Sequence[Action], day: date) -> None:
+    """Such a member would come back at its last price, and stay there for good."""
+    faults = []
+    for action in actions:
+        cause = f"a composition needs {action.symbol} on {day}, but it has had no close since the {action}"
+        change = f"List it as {action.other}" if action.type == "rename" else "Take it out"
+        remedy = f"{change} in compositions.csv, or run the review again with --apply --replace."
+        faults.append(Fault(action.file, action.line, cause, remedy))
+    if faults:
+        raise InputError(faults)
 
 
 def _require(unpriced: Positions, market: Market, day: date) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from streamer.eod.closing import Close
 from streamer.eod.market import Source
 from streamer.eod.roll import Roll
-from streamer.model.actions import Action
+from streamer.model.actions import EXITS, Action
 from streamer.model.book import Book
 from streamer.model.errors import Fault
 from streamer.model.times import day_number
@@ -46,6 +46,7 @@ def suspicions(rolled: Roll, close: Close, book: Book) -> Iterator[Fault]:
             cause = f"{seen}, from {expected[row]:g}, with no action on file to explain it"
             yield Fault(str(book.folder / "actions.csv"), None, cause, _likely_cause(expected[row] / price))
     yield from _lone_children(rolled, close, book, actions)
+    yield from _passed_over(rolled, book)
 
 
 def _likely_cause(fall: float) -> str:
@@ -68,3 +69,17 @@ def _lone_children(rolled: Roll, close: Close, book: Book, actions: dict[str, Ac
             if (holding.price_days[pair] >= day_number(action.ex_date)).sum() == 1:
                 cause = f"after the {action}, only one of it and {action.other} has a close on {close.day}"
                 yield Fault(action.file, action.line, cause, "Add the other, or the level misstates the child's worth.")
+
+
+def _passed_over(rolled: Roll, book: Book) -> Iterator[Fault]:
+    """Rows that met no member, but may have been meant to: faulty ones, and those on the wrong side of a rename."""
+    applied = [change.cause for change in rolled.changes if isinstance(change.cause, Action)]
+    renames = {symbol: each for each in applied if each.type == "rename" for symbol in (each.symbol, each.other)}
+    for action in book.actions_between(rolled.opened.previous.day, rolled.opened.day):
+        yield from action.faults
+        rename = renames.get(action.symbol)
+        # An exit or rename of the new symbol is how its earlier owner makes way.
+        if rename and action not in applied and action.type not in (*EXITS, "rename"):
+            order = "after" if action.symbol == rename.symbol else "before"
+            cause = f"the {action} comes {order} the {rename}, so it is not applied to that member"
+            yield Fault(action.file, action.line, cause, "If it should be, swap the two rows or change its symbol.")

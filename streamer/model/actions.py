@@ -22,6 +22,8 @@ REQUIRED_TERMS: dict[str, tuple[str, ...]] = {
     "bankruptcy": (),
     "rename": ("other",),
 }
+# The types by which a security leaves the market.
+EXITS = ("merger", "delisting", "nationalisation", "bankruptcy")
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from datetime import date
 
+from streamer.model.actions import EXITS
 from streamer.model.book import Book, Composition
 from streamer.model.definitions import IndexDefinition
-
-_EXITS = ("merger", "delisting", "nationalisation", "bankruptcy")
 
 
 def composition_before(book: Book, index: IndexDefinition, day: date) -> Composition | None:
@@ -18,7 +17,7 @@ def members_on(book: Book, index: IndexDefinition, composition: Composition, day
     members = set(book.instruments.names(composition.members))
     for action in book.actions_between(composition.fixing or composition.date, max(day, composition.date)):
         if action.symbol in members:
-            if action.type in (*_EXITS, "rename"):
+            if action.type in (*EXITS, "rename"):
                 members.remove(action.symbol)
             adds_child = action.type == "spin_off" and index.treatment.spin_off == "add_child"
             if action.other in book.instruments.position and (action.type == "rename" or adds_child):
@@ -31,7 +30,7 @@ def fates(book: Book, symbols: Iterable[str], after: date, through: date) -> tup
     original = {symbol: symbol for symbol in symbols}
     leaving = {}
     for action in book.actions_between(after, through):
-        if action.symbol in original and action.type in _EXITS:
+        if action.symbol in original and action.type in EXITS:
             leaving[original.pop(action.symbol)] = f"leaves the market by the {action}"
         elif action.symbol in original and action.type == "rename" and action.other:
             original[action.other] = original.pop(action.symbol)

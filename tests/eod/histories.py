@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 from hypothesis import strategies as st
 
+from streamer.model.actions import EXITS
 from tests.eod.support import ACTIONS, FRIDAY, definition
 
 DAYS = [day for offset in range(13) if (day := FRIDAY + timedelta(offset)).weekday() < 5]
@@ -50,6 +51,11 @@ percent = 5
 """
 
 
+def _gone(actions, day):
+    rows = (action.split(",") for action in actions)
+    return {symbol for ex_date, symbol, kind, *_ in rows if ex_date <= day and kind in (*EXITS, "rename")}
+
+
 @st.composite
 def books(draw, kinds=(*NEUTRAL, *DIVIDENDS, *LOSSES), rounded=True):
     """Arguments for `write_book`."""
@@ -65,7 +71,8 @@ def books(draw, kinds=(*NEUTRAL, *DIVIDENDS, *LOSSES), rounded=True):
     compositions = [f"test,{FRIDAY},{symbol},{random.randint(1, 900)},,\n" for symbol in MEMBERS]
     for day in random.sample([date(2024, 3, 26), date(2024, 3, 28), date(2024, 4, 2)], random.randint(0, 2)):
         symbols, fixing = ["ANCHOR", *random.sample("ABLM", 3)], random.choice(["", "2024-03-25"])
-        compositions += [f"test,{day},{symbol},,0.25,{fixing}\n" for symbol in symbols]
+        symbols = [symbol for symbol in symbols if symbol not in _gone(actions, fixing or str(day))]
+        compositions += [f"test,{day},{symbol},,{1 / len(symbols)},{fixing}\n" for symbol in symbols]
     closes = [
         f"{day},{symbol},{random.uniform(90, 110):.2f}\n"
         for day in DAYS

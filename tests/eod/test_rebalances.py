@@ -2,10 +2,11 @@ import pytest
 from pytest import approx
 
 from streamer.eod.closing import close_day
+from streamer.eod.completeness import Fallback, roll_fallbacks
 from streamer.eod.market import Market
 from streamer.eod.roll import roll
 from streamer.model.errors import CalculationError, InputError
-from tests.eod.support import MONDAY, TUESDAY, WEDNESDAY, book_with, closed, held
+from tests.eod.support import FRIDAY, MONDAY, TUESDAY, WEDNESDAY, book_with, closed, held, history
 
 FIRST = "index,date,symbol,shares,weight,fixing\ntest,2024-03-22,A,5,,\ntest,2024-03-22,B,10,,\n"
 
@@ -61,9 +62,35 @@ def test_a_joining_member_with_an_old_price_has_it_adjusted(tmp_path):
         closed(book_with(tmp_path, "2024-03-25,C,split,,,2,,,,", **options), TUESDAY)
 
 
+def test_shares_fixed_at_an_old_price_or_rate_are_reported(tmp_path):
+    closes = "2024-03-22,L,2000 2024-03-25,B,50 2024-03-26,B,50 2024-03-26,L,4000"
+    fixings = "date,pair,rate\n2024-03-22,GBPUSD,1.25\n2024-03-26,GBPUSD,1.5\n"
+    book = book_with(tmp_path, closes=closes, fixings=fixings, compositions=halves(TUESDAY, "BL", MONDAY))
+    assert shares(book, WEDNESDAY) == approx({"B": 10, "L": 500 / (20 * 1.25)})
+    rolled = list(history(book, WEDNESDAY))[-1][0]
+    assert set(roll_fallbacks(book.indices["test"], rolled, Market(book))) == {
+        Fallback(MONDAY, "sized", "L", FRIDAY),
+        Fallback(MONDAY, "fixing", "GBPUSD", FRIDAY),
+    }
+
+
 def test_a_joining_member_needs_a_price(tmp_path):
     with pytest.raises(CalculationError, match="no close for C on 2024-03-25"):
         closed(book_with(tmp_path, compositions=halves(MONDAY, "BC")), TUESDAY)
+
+
+@pytest.mark.parametrize("fixing", ["", MONDAY])
+@pytest.mark.parametrize("row", ["bankruptcy,,,,,,,", "delisting,,,,,,,", "merger,,,,,,,B", "rename,,,,,,,C"])
+def test_a_symbol_that_has_gone_does_not_come_back_at_its_last_price(tmp_path, row, fixing):
+    book = book_with(tmp_path, f"2024-03-25,A,{row}", compositions=halves(TUESDAY, "AB", fixing))
+    with pytest.raises(InputError, match=r"line 2: a composition needs A on .* no close since the \w+ of A on"):
+        closed(book, WEDNESDAY)
+
+
+def test_a_symbol_that_trades_again_may_rejoin(tmp_path):
+    options = {"closes": "2024-03-26,A,20", "compositions": halves(TUESDAY, "AB")}
+    book = book_with(tmp_path, "2024-03-25,A,bankruptcy,,,,,,,", **options)
+    assert shares(book, WEDNESDAY) == approx({"A": 12.5, "B": 5})  # 250 each, of the 500 left
 
 
 def test_a_composition_on_a_day_with_no_close_is_refused(tmp_path):

@@ -52,6 +52,22 @@ def test_a_parent_may_fall_by_the_worth_of_its_child_if_the_child_is_priced(tmp_
 
 
 @pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (["A,rename,,,,,,,C", "A,dividend,1,,,,,,"], "line 3: the dividend of A on 2024-03-25 comes after the rename"),
+        (["C,dividend,1,,,,,,", "A,rename,,,,,,,C"], "line 2: the dividend of C on 2024-03-25 comes before the rename"),
+        (["L,splt,,,2,1,,,"], "line 2: 'splt' is not a type of action"),
+        (["A,dividend,1,,,,,,", "A,rename,,,,,,,C", "C,dividend,2,,,,,,"], None),
+        (["C,delisting,,,,,,,", "A,rename,,,,,,,C"], None),
+    ],
+)
+def test_a_row_that_may_have_been_meant_for_a_member_is_not_passed_over_in_silence(tmp_path, rows, expected):
+    book = book_with(tmp_path, *(f"2024-03-25,{row}" for row in rows))
+    [(rolled, closed)] = history(book, MONDAY)
+    assert [expected in str(fault) for fault in suspicions(rolled, closed, book)] == ([True] if expected else [])
+
+
+@pytest.mark.parametrize(
     ("calendar", "tables", "day", "ended", "due"),
     [
         ("XNYS", "", MONDAY, "03-25T20:00", "03-25T20:30"),

@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from streamer.eod.closing import Close, Line
-from streamer.eod.completeness import fixings_of_action, fixings_used, price_date
+from streamer.eod.completeness import fixings_of_action, fixings_used, price_date, sizing_fallbacks
 from streamer.eod.market import Fixing, Market
 from streamer.eod.roll import Roll
 from streamer.ledger.records import CloseRecord, DivisorChange, LevelRecord, Members, Valuation
@@ -55,7 +55,7 @@ def record_of(
         decrements=dict(close.decrements),
     )
     members = Members(symbols, currencies, holding.shares.tolist())
-    changes = list(_changes(rolled, market)) if rolled else []
+    changes = list(_changes(index, rolled, market)) if rolled else []
     return CloseRecord(index.id, close.day, index.currency, members, valuation, _levels(index, close, rolled), changes)
 
 
@@ -92,14 +92,14 @@ def _levels(index: IndexDefinition, close: Close, rolled: Roll | None) -> list[L
     ]
 
 
-def _changes(rolled: Roll, market: Market) -> Iterator[DivisorChange]:
+def _changes(index: IndexDefinition, rolled: Roll, market: Market) -> Iterator[DivisorChange]:
     """Every action and rebalance has a row for each divisor, moved or not, so that the rows form a chain."""
     for change in rolled.changes:
         cause = change.cause
         if isinstance(cause, Action):
             kind, symbol, terms = cause.type, cause.symbol, _action_terms(cause, rolled.opened.previous.day, market)
         else:
-            kind, symbol, terms = "rebalance", "", _rebalance_terms(cause, rolled, market)
+            kind, symbol, terms = "rebalance", "", _rebalance_terms(index, cause, rolled, market)
         text = orjson.dumps(terms, option=orjson.OPT_SORT_KEYS).decode()
         for variant, after in change.after.items():
             yield DivisorChange(variant, kind, symbol, text, change.before[variant], after)
@@ -118,12 +118,13 @@ def _action_terms(action: Action, day: date, market: Market) -> dict[str, Any]:
     return {name: value for name, value in terms.items() if value is not None}
 
 
-def _rebalance_terms(composition: Composition, rolled: Roll, market: Market) -> dict[str, Any]:
+def _rebalance_terms(index: IndexDefinition, composition: Composition, rolled: Roll, market: Market) -> dict[str, Any]:
     instruments, old, new = market.book.instruments, rolled.opened.previous.holding, rolled.rebalanced
     joined = np.flatnonzero(~np.isin(new.members, old.members))
     terms = {
         "date": composition.date,
         "fixing": composition.fixing,
+        "older_at_fixing": {each.name: each.taken_from for each in sizing_fallbacks(index, composition, market)},
         "joined": {
             instruments.symbols[new.members[row]]: (float(new.prices[row]), price_date(new.price_days[row]))
             for row in joined

@@ -12,6 +12,7 @@ _FALLBACKS: dict[FallbackKind, str] = {
     "carried": "no price, so an earlier one is carried",
     "shut": "exchange shut, so an earlier price is carried",
     "joined": "no price, so it joins at an earlier one",
+    "sized": "no price, so its new shares are fixed at an earlier one",
     "fixing": "no fixing, so an earlier one is used",
 }
 
