@@ -10,6 +10,7 @@ import pytest
 from aiokafka.errors import KafkaConnectionError
 
 from streamer.cli.app import build_app
+from streamer.cli.output import print_table
 from streamer.service.runtime import run_async
 from tests.replay.support import refusal, run, save
 from tests.support.books import write_book
@@ -32,6 +33,17 @@ def test_no_switch_seems_to_take_a_value():
     for words in ([], *([name] for name in names)):
         shown = run(*words, "--help").out
         assert "Usage" in shown and "bool" not in shown, words
+
+
+def test_a_narrow_terminal_cuts_no_value_in_two(monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "60")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    row = ["ACME", "2024-03-25T14:30:15Z", 1 / 3, 2 / 3, "a reason that is long enough to wrap " * 3, 1006.5]
+    print_table(["symbol", "time", "weight", "contribution", "reason", "level"], [row])
+    words = capsys.readouterr().out.split()
+    assert {word for cell in row for word in str(cell).split()} <= set(words)
+    assert words.count("ACME") > 1
 
 
 def test_a_reader_that_leaves_is_no_failure(tmp_path):

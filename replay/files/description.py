@@ -114,6 +114,8 @@ class Format(Spelling):
     def _hangs_together(self) -> Self:
         if stray := self.columns.keys() - {*ROLES, *self.tested_columns}:
             raise ValueError(f"[columns] has {min(stray)}, which no rule uses and is not among {', '.join(ROLES)}")
+        if blank := [key for key, headings in self.columns.items() if not all(map(str.strip, headings))]:
+            raise ValueError(f"[columns] gives {blank[0]} an empty heading")
         if lacking := _essentials_lacking(self.columns, self):
             raise ValueError(f"[columns] needs {lacking[0]}")
         if self.header and (lacking := self.lacking(self.header)):

@@ -1,17 +1,22 @@
 """Tables go to standard output, as CSV when piped; everything else goes to standard error."""
 
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
 from streamer.book.writing import Cell, write_csv
+
+_NUMBER = re.compile(r"[+-]?[\d.]+(e[+-]\d+)?%?")
+_GAP, _PROSE_WIDTH = 3, 24
 
 
 class ReaderGone(Exception):
@@ -36,14 +41,35 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
         with suppress(ReaderGone), writing_to(sys.stdout):
             write_csv(sys.stdout, header, rows)
         return
+    console = Console()
     cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
-    table = Table(box=box.SIMPLE_HEAD)
-    for at, name in enumerate(header):
-        numeric = all(row[at].lstrip("+-").replace(".", "", 1).isdecimal() for row in cells if row[at])
-        table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
-    for row in cells:
-        table.add_row(*map(Text, row))
-    Console().print(table)
+    columns = [[name, *(row[at] for row in cells)] for at, name in enumerate(header)]
+    for shown in _side_by_side(columns, console.width):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for name, *texts in shown:
+            is_numeric = all(_NUMBER.fullmatch(text) for text in texts if text)
+            justify: JustifyMethod = "right" if is_numeric else "left"
+            table.add_column(Text(name), justify=justify, overflow="fold", no_wrap=not _is_prose(texts))
+        for row in zip(*(column[1:] for column in shown), strict=True):
+            table.add_row(*map(Text, row))
+        console.print(table, "")
+
+
+def _is_prose(texts: list[str]) -> bool:
+    return any(" " in text and cell_len(text) > _PROSE_WIDTH for text in texts)
+
+
+def _side_by_side(columns: list[list[str]], width: int) -> Iterator[list[list[str]]]:
+    """As many columns at a time as fit, each lot after the first column, so that no number is cut in two."""
+    needs = [_PROSE_WIDTH if _is_prose(column) else max(map(cell_len, column)) for column in columns]
+    shown, used = columns[:1], needs[0]
+    for column, need in zip(columns[1:], needs[1:], strict=True):
+        if len(shown) > 1 and used + _GAP + need > width:
+            yield shown
+            shown, used = columns[:1], needs[0]
+        shown.append(column)
+        used += _GAP + need
+    yield shown
 
 
 def say(message: object) -> None:

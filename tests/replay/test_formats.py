@@ -214,6 +214,7 @@ def test_a_description_may_extend_a_built_in_one(tmp_path):
         ("Asia/Kolkata", "IST", "line 5: time.zone = 'IST' is not valid"),
         ('time = "secs", ', "", "[columns] needs ts"),
         ('price = "cents"', 'price = "cents", sise = "x"', "[columns] has sise"),
+        ('price = "cents"', 'price = ""', "[columns] gives price an empty heading"),
         ('"cancel"', '"bust"', "[types] has 'bust'"),
         ("(?P<symbol>", "(?P<symbol", "not a regular expression"),
         ('"cents", "what"', '"pence", "what"', "no column cents"),
