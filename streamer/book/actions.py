@@ -13,7 +13,7 @@ from streamer.book.reading.numbers import ABSENT
 from streamer.book.table import NO_DAY, NO_SETTINGS, read_book_table
 from streamer.model.actions import REQUIRED_TERMS, Action
 from streamer.model.book import Instruments
-from streamer.model.currencies import is_currency
+from streamer.model.currencies import is_currency, major_unit
 from streamer.model.errors import Fault
 from streamer.model.spelling import TableSettings
 from streamer.model.times import from_day_number
@@ -53,7 +53,7 @@ def read_actions(
         action = Action(from_day_number(day), symbols[row], kind, *terms, table.file, int(table.lines[row]))
         found = tuple(table.fault(row, *problem) for problem in _problems(action, instruments))
         actions.append(replace(action, faults=found))
-    return _without_repeats(sorted(actions, key=lambda action: action.ex_date), faults)
+    return _without_repeats(sorted(actions, key=lambda action: action.ex_date), instruments, faults)
 
 
 def _problems(action: Action, instruments: Instruments) -> Iterator[tuple[str, str]]:
@@ -76,14 +76,21 @@ def _problems(action: Action, instruments: Instruments) -> Iterator[tuple[str, s
         yield f"the {action} names itself as other", "Give the other company's symbol."
 
 
-def _without_repeats(actions: list[Action], faults: Faults) -> tuple[Action, ...]:
-    """Drop exact repeats, and warn of the same terms a few days apart."""
+def _terms(action: Action, instruments: Instruments) -> Action:
+    """The action without its date, and the same however its currency is written: 40 GBp, 40 GBX or 0.4 GBP."""
+    currency, unit = major_unit(action.currency or instruments.currencies[instruments.position[action.symbol]])
+    amount, price = (None if each is None else float(f"{each * unit:.12g}") for each in (action.amount, action.price))
+    return replace(action, ex_date=action.ex_date.min, currency=currency, amount=amount, price=price)
+
+
+def _without_repeats(actions: list[Action], instruments: Instruments, faults: Faults) -> tuple[Action, ...]:
+    """Drop repeats, and warn of the same terms a few days apart."""
     kept = []
     latest: dict[Action, Action] = {}
     for action in actions:
-        terms = replace(action, ex_date=action.ex_date.min)
+        terms = _terms(action, instruments)
         twin, latest[terms] = latest.get(terms), action
-        if twin == action:
+        if twin and twin.ex_date == action.ex_date:
             cause = f"the {action} repeats line {twin.line}, and is applied once"
             faults.add(Fault(action.file, action.line, cause, "Remove one of the rows."), warning=True)
             continue

@@ -112,6 +112,14 @@ def test_warnings(tmp_path, tables, expected):
     assert expected in str(warning)
 
 
+def test_a_dividend_is_the_same_however_its_currency_is_written(tmp_path):
+    rows = "".join(f"2024-03-25,C,dividend,{terms}\n" for terms in ("35,", "35,GBp", "35,GBX", "0.35,GBP", "0.35,USD"))
+    book = make_book(
+        tmp_path, instruments=INSTRUMENTS + "C,XLON,GBp,GB\n", actions="ex_date,symbol,type,amount,currency\n" + rows
+    )
+    assert [(action.amount, action.currency) for action in book.actions] == [(35, None), (0.35, "USD")]
+
+
 @pytest.mark.parametrize(
     ("row", "expected"),
     [
