@@ -30,7 +30,9 @@ help:
 demo: $(RUN)/ready
 	@$(RUN)/bin/streamer demo $(ARGS)
 
+# Tests start hundreds of commands. Where Python is told not to write bytecode, each would compile the source anew.
 test: lint
+	@$(DEV)/bin/python -m compileall -q streamer replay
 	$(DEV)/bin/pytest -n $(WORKERS) --dist loadfile $(ARGS)
 
 lint: $(DEV)/ready

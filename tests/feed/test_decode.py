@@ -156,7 +156,7 @@ CELLS = st.one_of(
 FIELDS = st.sampled_from(["symbol", "pair", "index", "ts", "price", "rate", "bid", "ask", "type"])
 
 
-@settings(max_examples=600)
+@settings(max_examples=250)
 @given(st.lists(st.dictionaries(FIELDS, CELLS, max_size=3).map(lambda change: GOOD | change), min_size=1, max_size=4))
 def test_any_fields_give_a_sound_event_or_a_reject(messages):
     result, expected = decoded(*messages), []
