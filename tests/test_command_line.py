@@ -11,6 +11,7 @@ from aiokafka.errors import KafkaConnectionError
 
 from streamer.cli.app import build_app
 from streamer.cli.output import print_table
+from streamer.feed.background import until_stopped
 from streamer.service.runtime import run_async
 from tests.replay.support import refusal, run, save
 from tests.support.books import write_book
@@ -84,10 +85,25 @@ def test_a_missing_broker_is_reported_once(tmp_path, monkeypatch, caplog):
     assert not caplog.records
 
 
+async def test_work_that_hangs_cannot_hold_up_a_stop():
+    stop, tidied = asyncio.Event(), []
+
+    async def hang():
+        try:
+            stop.set()
+            await asyncio.Event().wait()
+        finally:
+            tidied.append(True)
+
+    await until_stopped(hang(), stop, 0)
+    assert tidied
+
+
 def test_only_kafkas_abandoned_futures_stay_out_of_the_log(caplog):
     async def abandon():
         for error in (KafkaConnectionError(), ValueError("ours")):
             asyncio.get_running_loop().create_future().set_exception(error)
+        asyncio.get_running_loop().call_exception_handler({"message": "Unclosed AIOKafkaConnection"})
 
     gc.collect()
     caplog.clear()

@@ -9,6 +9,9 @@ import typer
 from streamer.cli.options import DEFAULT_BOOK, BookFolder
 from streamer.cli.output import say
 
+# A send to a broker that has gone would hold Ctrl-C up for a minute.
+_GRACE_S = 5
+
 
 def simulate(
     book: BookFolder = DEFAULT_BOOK,
@@ -26,6 +29,7 @@ def simulate(
     from replay.practice_book import write_practice_book
     from replay.simulated_feed import feed_kafka
     from streamer.book.load import load_book
+    from streamer.feed.background import until_stopped
     from streamer.service.runtime import run_async, stop_on_signals
 
     if write_book:
@@ -35,7 +39,8 @@ def simulate(
         return
 
     async def feed() -> None:
-        await feed_kafka(load_book(book), stop_on_signals(), say, seed=seed, rate=rate)
+        loaded, stop = load_book(book), stop_on_signals()
+        await until_stopped(feed_kafka(loaded, stop, say, seed=seed, rate=rate), stop, _GRACE_S)
 
     run_async(feed())
 

@@ -107,7 +107,7 @@ def cause_of(error: BaseException) -> str:
     """An outage in words for a person."""
     if "Unable to bootstrap" in str(error):
         return "no connection could be made"
-    return str(error) or type(error).__name__
+    return "it does not answer" if isinstance(error, TimeoutError) else str(error) or type(error).__name__
 
 
 @asynccontextmanager

@@ -64,6 +64,7 @@ def quieten_clients() -> None:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """A Kafka client that is given up in an outage fails its own futures, which nobody is left to await."""
-    error = record.exc_info[1] if record.exc_info else None
-    return not (type(error).__module__ == "aiokafka.errors" and "was never retrieved" in record.getMessage())
+    """A Kafka client that is given up leaves failed futures that nobody awaits, and any half-made connection."""
+    message, error = record.getMessage(), record.exc_info[1] if record.exc_info else None
+    is_abandoned = type(error).__module__ == "aiokafka.errors" and "was never retrieved" in message
+    return not (is_abandoned or message.startswith("Unclosed AIOKafkaConnection"))
