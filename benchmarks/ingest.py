@@ -123,7 +123,7 @@ def has_peers(python):
 
 
 def run(bench):
-    json_seconds, arrow_seconds, runs = (15, 45, 1) if bench.quick else (30, 180, 5)
+    json_seconds, arrow_seconds, runs = (15, 45, 1) if bench.quick else (30, 180, 3)
     folder = synthetic.write_book(bench.folder / "ingest", INDICES, MEMBERS)
     positions, shares = synthetic.holdings(INDICES, MEMBERS)
     names = np.array(synthetic.symbols().to_pylist())

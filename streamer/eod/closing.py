@@ -29,9 +29,6 @@ class Close:
     levels: Mapping[Variant, float]
     decrements: Mapping[str, float]  # by ticker
 
-    def ticker_levels(self, index: IndexDefinition) -> dict[str, float]:
-        return {ticker: self.levels[variant] for variant, ticker in index.tickers.items()} | dict(self.decrements)
-
 
 @dataclass(frozen=True)
 class Line:

@@ -23,7 +23,7 @@ def test_a_review_prints_every_security_and_a_summary_and_changes_nothing(tmp_pa
     assert [(row["symbol"], row["weight"], row["status"], row["rule"]) for row in table(done)] == [
         ("A", "0.75", "kept", "top"),
         ("C", "0.25", "added", "top"),
-        ("B", "0", "deleted", "top"),
+        ("B", "0.0", "deleted", "top"),
     ]
     assert "Additions (1): C.\nDeletions (1): B.\nTurnover, one way: 50.00%." in done.stderr
     assert "2024-04-19" not in (tmp_path / "compositions.csv").read_text()

@@ -4,6 +4,7 @@ import signal
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -135,7 +136,10 @@ def levels(
     versions: Versions = "first" if as_published else "all" if history else "current"
     selection = Selection(ticker or (), day or first, day or last, versions)
     with listing(book, selection, changes=divisor_changes) as (header, rows):
-        print_table(header, rows)
+        some = list(islice(rows, 1))
+        print_table(header, chain(some, rows))
+    if not some:
+        say("Nothing is on record for that. `streamer eod` closes the days that are due.")
 
 
 def restate(

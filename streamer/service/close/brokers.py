@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import aiomqtt
 import orjson
 
-from streamer.feed.kafka import OUTAGES, check_login, ensure_topics, new_producer, send_all, stop_client
+from streamer.feed.kafka import OUTAGES, cause_of, check_login, ensure_topics, new_producer, send_all, stop_client
 from streamer.feed.level_messages import level_topic
 from streamer.feed.mqtt import connect
 from streamer.feed.transport import Outgoing
@@ -74,7 +74,7 @@ async def _attempt(broker: str, work: Awaitable[None]) -> str | None:
     except TimeoutError:
         return f"{broker} does not answer"
     except _TROUBLE as error:
-        return f"{broker} cannot be used ({error})"
+        return f"{broker} cannot be used ({cause_of(error)})"
     return None
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -46,7 +46,7 @@ class Job:
     clock: Callable[[], int] = time.time_ns
 
     def close(self, request: CloseRequest) -> tuple[CloseReport, Delivery]:
-        chosen_indices(self.book, request.indices)
+        chosen = {index: self.book.indices[index] for index in chosen_indices(self.book, request.indices)}
         if request.force and request.through and request.through > utc_day(self.clock()) + FURTHEST_FORCED:
             raise CalculationError(f"--force reaches at most {FURTHEST_FORCED.days} days ahead. Check --through")
         ledger = Ledger(self.book.settings, self.book.folder)
@@ -55,7 +55,7 @@ class Job:
             report = close_days(ledger, self.book, request, self.clock())
             delivery = self._deliver(ledger)
         through = max((record.day for record in report.latest.values()), default=utc_day(self.clock()))
-        report.warnings |= dict.fromkeys(missing_compositions(self.book, through))
+        report.warnings |= dict.fromkeys(missing_compositions(replace(self.book, indices=chosen), through))
         if "mqtt" not in delivery.warnings:
             self.tell_status(report.latest, report.failures, delivery.unsent)
         return report, delivery

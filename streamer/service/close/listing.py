@@ -7,11 +7,11 @@ from typing import Any
 
 from sqlalchemy import Row
 
-from streamer.book.toml_files import read_settings
+from streamer.book.toml_files import read_settings, require_folder
 from streamer.book.writing import Cell
 from streamer.ledger.database import Ledger
 from streamer.ledger.published import Selection, change_rows, has_ticker, level_rows
-from streamer.model.errors import Fault, InputError, LedgerError
+from streamer.model.errors import LedgerError
 
 LEVELS = ("date", "ticker", "level", "divisor")
 HISTORY = (*LEVELS, "version", "by", "at", "reason", "approved", "forced")
@@ -23,8 +23,7 @@ Rows = Iterator[Sequence[Cell]]
 @contextmanager
 def listing(folder: Path, selection: Selection, *, changes: bool = False) -> Iterator[tuple[Sequence[str], Rows]]:
     """A header, and rows that are read as they are wanted. Of the book, only the settings are read."""
-    if not (folder / "indices").is_dir():
-        raise InputError(Fault(str(folder), None, "there is no book folder here", "Name one with -c DIR."))
+    require_folder(folder)
     ledger = Ledger(read_settings(folder), folder)
     with ledger.reading() as connection:
         for ticker in selection.tickers:

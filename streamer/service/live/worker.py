@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from streamer.feed.kafka import OUTAGES, check_login, ensure_topics
+from streamer.feed.kafka import OUTAGES, cause_of, check_login, ensure_topics
 from streamer.feed.kafka_group import Membership, join_group
 from streamer.feed.kafka_source import KafkaSource, input_lanes
 from streamer.feed.kafka_store import open_store
@@ -75,17 +75,18 @@ class Worker:
             except Exception as error:
                 if not has_joined:
                     await check_login(self.settings)
-                self._report(error)
+                self._report(error, has_joined)
             # Whatever failed, we have left the group. A fenced worker thus rejoins before it makes another producer.
             self.shards = None
             with suppress(TimeoutError):
                 await asyncio.wait_for(stop.wait(), _RETRY_S)
 
-    def _report(self, error: Exception) -> None:
-        outage = f"{type(error).__name__}: {error}".replace(f"{type(error).__name__}: " * 2, "", 1)
+    def _report(self, error: Exception, has_joined: bool) -> None:
+        outage = cause_of(error)
         if outage != self.outage:
             is_ours = not isinstance(error, (*OUTAGES, Rejoin))
-            log.error("interrupted; starting again from the last commit", extra={"error": outage}, exc_info=is_ours)
+            message = "interrupted; starting again from the last commit" if has_joined else "waiting for Kafka"
+            log.error(message, extra={"server": self.settings.kafka.servers, "error": outage}, exc_info=is_ours)
         self.outage = outage
 
     async def _ensure_topics(self) -> dict[str, int]:

@@ -73,7 +73,9 @@ class Proposal:
                 status = staying if verdict.symbol in self.members else joining
                 previous = (self.previous_weights or {}).get(verdict.symbol)
                 figures = [_cell(verdict.values.get(column)) for column in made]
-                rows.append([verdict.symbol, verdict.weight, status, previous, verdict.rule, verdict.reason, *figures])
+                rows.append(
+                    [verdict.symbol, float(verdict.weight), status, previous, verdict.rule, verdict.reason, *figures]
+                )
         return [*REPORT_COLUMNS, *made], rows
 
 
