@@ -23,6 +23,7 @@ from streamer.feed.tick_columns import parse_columns
 from streamer.feed.tick_sender import open_sender
 from streamer.model.settings import Settings
 from streamer.model.times import DAY_NS, SECOND_NS, format_instant, next_boundary
+from streamer.service.runtime import quieten_clients
 from tests.support.commands import command_line, wait_for
 from tests.support.live import log_entries, outsider
 from tests.support.servers import Kafka, Mosquitto
@@ -174,6 +175,7 @@ def main():
     parser.add_argument("--faults", type=int, default=52)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
+    quieten_clients()
     files = sorted(Path(os.environ.get("STREAMER_REFERENCE_DATA", ""), "cases/us_trades").glob("2013-*.csv.gz"))
     if not files:
         parser.error("set STREAMER_REFERENCE_DATA to the folder that holds cases/us_trades")
