@@ -19,7 +19,7 @@ from streamer.book.reading.habits import shown
 from streamer.book.reading.numbers import ABSENT, matches
 from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions
 from streamer.model.currencies import is_major, is_pair
-from streamer.model.ticks import KINDS, Kind, TickBatch, impossible_prices
+from streamer.model.ticks import KINDS, Kind, TickBatch, about_pairs, impossible_prices
 
 _SYMBOL, _PAIR, _INDEX = range(len(SUBJECT_ROLES))
 _NO_KIND = 255
@@ -174,10 +174,6 @@ class EventReader:
             rows.refuse(impossible & np.isnan(prices), lambda _: "the row has no price", "Mend or remove it.")
             rows.refuse(impossible, lambda row: f"a price of {prices[row]:g} is impossible", "Mend or remove the row.")
         return prices
-
-
-def about_pairs(kinds: Codes) -> Flags:
-    return np.asarray(np.logical_or.reduce([kinds == np.uint8(kind) for kind in KINDS["pair"].values()]))
 
 
 def _encoded(names: pa.Array, codes: Positions) -> pa.DictionaryArray:

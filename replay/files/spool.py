@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.model.arrays import Ints
+from streamer.model.arrays import Ints, is_sorted
 from streamer.model.errors import StreamerError
 
 Columns = dict[str, NDArray[Any]]
@@ -27,10 +27,6 @@ class _Piece:
     first: int  # the number of records before it in the file
     rows: int
     marks: Ints  # the time at which each of its segments starts
-
-
-def _is_sorted(values: Ints) -> bool:
-    return bool((values[1:] >= values[:-1]).all())
 
 
 class Spool:
@@ -51,7 +47,7 @@ class Spool:
 
     def add(self, columns: Columns) -> None:
         if count := len(columns["ts"]):
-            order = slice(None) if _is_sorted(columns["ts"]) else columns["ts"].argsort(kind="stable")
+            order = slice(None) if is_sorted(columns["ts"]) else columns["ts"].argsort(kind="stable")
             records = np.zeros(count, self._record)
             for name in self._fields:
                 records[name] = columns[name][order]
@@ -118,7 +114,7 @@ class Spool:
 
 def _in_order(parts: list[Columns]) -> Columns:
     pool = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    if _is_sorted(pool["ts"]) and _is_sorted(pool["rank"]):
+    if is_sorted(pool["ts"]) and is_sorted(pool["rank"]):
         return pool
     by_rank = pool["rank"].argsort(kind="stable")
     order = by_rank[pool["ts"][by_rank].argsort(kind="stable")]

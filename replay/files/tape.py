@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from replay.files.conditions import INELIGIBLE, Closes
 from replay.files.direction import Direction
-from replay.files.events import EventReader, Reasoned, about_pairs
+from replay.files.events import EventReader, Reasoned
 from replay.files.inputs import Input
 from replay.files.names import Names, SymbolMap
 from replay.files.opening import TickFile
@@ -28,7 +28,7 @@ from replay.files.spool import Columns, Spool
 from streamer.book.reading.sources import Source, sources_in
 from streamer.model.arrays import Ints
 from streamer.model.errors import Fault
-from streamer.model.ticks import Kind, TickBatch
+from streamer.model.ticks import Kind, TickBatch, about_pairs
 from streamer.model.times import DAY_NS, NEVER_NS
 
 Item = TypeVar("Item")

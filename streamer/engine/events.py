@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions
+from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions, is_sorted
 from streamer.model.times import NEVER_NS
 
 UNKNOWN = -1
@@ -21,10 +21,6 @@ class Events(NamedTuple):
 
     def select(self, rows: Flags | Positions | slice) -> "Events":
         return Events(self.slots[rows], self.ts_ns[rows], self.prices[rows], self.kinds[rows])
-
-
-def is_sorted(values: Ints) -> bool:
-    return bool((values[1:] >= values[:-1]).all())
 
 
 class Names:

@@ -9,7 +9,7 @@ from streamer.engine.events import Events
 from streamer.engine.prices import LastPrices
 from streamer.engine.setup import Cohort, Tree
 from streamer.engine.tally import Notice, Tally
-from streamer.model.currencies import find_route
+from streamer.model.currencies import find_route, inverse
 from streamer.model.ticks import Kind
 from streamer.model.times import DAY_NS
 
@@ -53,7 +53,7 @@ class Rates:
             latest = {}
             for slot in ticked[self._table.ts_ns[ticked].argsort(kind="stable")].tolist():
                 pair = self._pairs[slot]
-                latest[min(pair, _inverse(pair))] = pair, float(self._table.price[slot])
+                latest[min(pair, inverse(pair))] = pair, float(self._table.price[slot])
             self._live[since_day] = dict(sorted(latest.values()))
         return self._live[since_day]
 
@@ -68,7 +68,7 @@ class Rates:
         newer = [live, *(self.fixings[day] for day in sorted(self.fixings, reverse=True) if day > cohort.previous_day)]
         for pair, exponent, fixed in cohort.fixing_routes[currency]:
             found = (
-                rates.get(pair) or 1 / rates[_inverse(pair)] for rates in newer if {pair, _inverse(pair)} & rates.keys()
+                rates.get(pair) or 1 / rates[inverse(pair)] for rates in newer if {pair, inverse(pair)} & rates.keys()
             )
             rate *= next(found, fixed) ** exponent
         return rate
@@ -94,10 +94,6 @@ class Rates:
             self._tally.leave_out("refused_fixing")
             return
         rates = self.fixings.setdefault(ts_ns // DAY_NS, {})
-        rates.pop(_inverse(pair), None)
+        rates.pop(inverse(pair), None)
         rates[pair] = rate
         self._tally.used += 1
-
-
-def _inverse(pair: str) -> str:
-    return pair[3:] + pair[:3]

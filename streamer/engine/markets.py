@@ -9,11 +9,11 @@ from streamer.engine.fx import Rates
 from streamer.engine.prices import LastPrices
 from streamer.engine.setup import SHUT, Hours, OpeningBook, Tree, Universe
 from streamer.engine.tally import MOST_UNKNOWN_NAMES, Tally
-from streamer.model.arrays import Codes, Flags, Ints, Positions
+from streamer.model.arrays import Ints, Positions
 from streamer.model.feed_prices import FeedPrice, FeedPrices
 from streamer.model.opening import PriceAdjustment
 from streamer.model.settings import GuardSettings
-from streamer.model.ticks import Kind, TickBatch
+from streamer.model.ticks import Kind, TickBatch, about_pairs
 from streamer.model.times import DAY_NS, from_day_number
 
 # By then, every exchange has long reached an ex-date.
@@ -40,7 +40,7 @@ class Markets:
         kinds = batch.kinds
         slots = self._symbols.find(batch.names)
         if kinds.max() > Kind.CLOCK:
-            for names, rows in ((self._pairs, _about_pairs(kinds)), (self._indices, kinds >= Kind.HOLD)):
+            for names, rows in ((self._pairs, about_pairs(kinds)), (self._indices, kinds >= Kind.HOLD)):
                 if rows.any():
                     slots[rows] = names.find(batch.names.filter(rows))
         if (unknown := (slots == UNKNOWN) & (kinds != Kind.CLOCK)).any():
@@ -122,7 +122,7 @@ class Markets:
         kinds, known = events.kinds, events.slots != UNKNOWN
         self.last_tick_ns = int(events.ts_ns.max(where=kinds <= Kind.CLOCK, initial=self.last_tick_ns))
         self._tally.leave_out("not_in_book", int((~known & (kinds != Kind.CLOCK)).sum()))
-        if (rates := known & _about_pairs(kinds)).any():
+        if (rates := known & about_pairs(kinds)).any():
             self.rates.apply(events.select(rates))
         for row in np.flatnonzero(known & (kinds >= Kind.HOLD)):
             index = {self._holdable[events.slots[row]]}
@@ -147,7 +147,3 @@ class Markets:
                 is_unclear[row] = self.prices.goes_ex(events.slots[row], latest[row], local[row])
             days = np.where((events.kinds == Kind.TRADE) | is_unclear, days, latest)
         return days
-
-
-def _about_pairs(kinds: Codes) -> Flags:
-    return (kinds >= Kind.RATE) & (kinds <= Kind.ACCEPT_RATE)

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from streamer.engine.events import Events, is_sorted
+from streamer.engine.events import Events
 from streamer.engine.guard import Guard
 from streamer.engine.price_state import HISTORY, PriceState
 from streamer.engine.tally import Tally
-from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions
+from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions, is_sorted
 from streamer.model.opening import PriceAdjustment
 from streamer.model.ticks import Kind
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamer.model.arrays import Codes, Floats, Ints, Positions
 from streamer.model.book import Book
-from streamer.model.currencies import conversion, find_route, major_unit
+from streamer.model.currencies import conversion, find_route, inverse, major_unit
 from streamer.model.definitions import IndexDefinition
 from streamer.model.errors import CalculationError
 from streamer.model.feed_prices import FeedPrices
@@ -51,7 +51,7 @@ class Market:
         self._fixings: dict[str, list[Fixing]] = {}
         for day in sorted({*book.fixings, *self._feed.fixings}):
             listed = book.fixings.get(day, {})
-            fed = {pair: rate for pair, rate in self._feed.fixings.get(day, {}).items() if _inverse(pair) not in listed}
+            fed = {pair: rate for pair, rate in self._feed.fixings.get(day, {}).items() if inverse(pair) not in listed}
             for pair, rate in {**fed, **listed}.items():
                 self._fixings.setdefault(pair, []).append(Fixing(rate, day))
         self.quotes = lru_cache(32)(self._quotes)
@@ -114,7 +114,3 @@ class Market:
             if major_unit(currency)[0] == target or self.route(currency, target, day):
                 rates[code] = self.convert(currency, target, day, decimals)
         return rates
-
-
-def _inverse(pair: str) -> str:
-    return pair[3:] + pair[:3]

@@ -11,7 +11,7 @@ from streamer.feed.plain_trades import plain_trades
 from streamer.feed.tick_columns import ARROW_HEADER, explain_row, parse_columns, read_arrow
 from streamer.feed.tick_messages import Refusal, parse_json
 from streamer.feed.transport import Fetched, Lane, Record
-from streamer.model.arrays import Flags, Positions
+from streamer.model.arrays import Flags, Positions, is_sorted
 from streamer.model.ticks import TickBatch
 from streamer.model.times import format_instant
 
@@ -96,7 +96,7 @@ def _decode_others(decoded: Decoded, is_plain: Flags) -> None:
     parts.append((TickBatch.of(events), np.array(singles, np.intp)))
     decoded.batch = TickBatch.join([batch for batch, _ in parts if len(batch)])
     origins = decoded.origins = np.concatenate([origins for _, origins in parts])
-    if (origins[1:] < origins[:-1]).any():
+    if not is_sorted(origins):
         order = origins.argsort(kind="stable")
         decoded.batch, decoded.origins = decoded.batch.take(order), origins[order]
 

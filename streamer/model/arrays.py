@@ -34,3 +34,7 @@ def round_number(value: float, decimals: int | None) -> float:
 
 def positions_of(names: Sequence[str], position: Mapping[str, int]) -> Positions:
     return np.fromiter(map(position.__getitem__, names), np.intp, len(names))
+
+
+def is_sorted(values: Ints) -> bool:
+    return bool((values[1:] >= values[:-1]).all())

@@ -24,6 +24,10 @@ def is_pair(name: str) -> bool:
     return is_major(name[:3]) and is_major(name[3:]) and name[:3] != name[3:]
 
 
+def inverse(pair: str) -> str:
+    return pair[3:] + pair[:3]
+
+
 def major_unit(code: str) -> tuple[str, float]:
     """The major currency of a quote currency, and the worth of one quoted unit in it."""
     return (_HUNDREDTHS[code], 0.01) if code in _HUNDREDTHS else (code, 1.0)

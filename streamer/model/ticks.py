@@ -63,6 +63,10 @@ def among(kinds: Codes, wanted: frozenset[Kind]) -> Flags:
     return table[kinds]
 
 
+def about_pairs(kinds: Codes) -> Flags:
+    return (kinds >= Kind.RATE) & (kinds <= Kind.ACCEPT_RATE)
+
+
 def impossible_prices(prices: Floats, kinds: Codes) -> Flags:
     """Events whose price is needed and absent (NaN), or is used and out of range."""
     unusable = ~((prices >= LOWEST_PRICE) & (prices <= HIGHEST_PRICE))
