@@ -3,6 +3,7 @@
 import sqlite3
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from functools import cached_property
@@ -102,7 +103,10 @@ class Ledger:
     def _engine(self) -> Engine:
         if not self._file:
             options = {key: value for key, value in _POSTGRES_DEFAULTS.items() if key not in self._url.query}
-            return create_engine(self._url, connect_args=options, pool_pre_ping=True, hide_parameters=True)
+            pooled = create_engine(self._url, connect_args=options, pool_pre_ping=True, hide_parameters=True)
+            # A pool is a reference cycle, and would hold its connections until the next full collection.
+            weakref.finalize(self, pooled.dispose)
+            return pooled
         options = {"timeout": BUSY_SECONDS}
         engine = create_engine(self._url, connect_args=options, poolclass=NullPool, hide_parameters=True)
         event.listen(engine, "connect", _prepare_sqlite)
