@@ -16,7 +16,7 @@ ONE_DAY = timedelta(days=1)
 LONGEST_CLOSURE = timedelta(days=60)
 # Markets that the library lacks, and that keep the days and hours of one it has.
 _ALIASES = {"XNSE": "XBOM", "XSHE": "XSHG", "XNGS": "XNAS", "XNCM": "XNAS", "XNMS": "XNAS", "XKOS": "XKRX"}
-# Building a calendar costs about the same for one year as for ten.
+# Building a calendar costs little more for ten years than for one.
 _YEARS_PER_BUILD = 10
 
 
@@ -68,12 +68,31 @@ def _library_bounds(kind: Any) -> tuple[date, date]:
     return (first.date() if first else date(1900, 1, 1)), (last.date() if last else date(2250, 1, 1))
 
 
+@dataclass(frozen=True)
+class _HolidaysNear:
+    """Left alone, the library works out holidays from 1970 to 2200 for any span, which can take seconds."""
+
+    rules: Any
+    first: date
+    last: date
+
+    def holidays(self, *_asked: Any) -> Any:
+        return self.rules.holidays(f"{self.first.year}-01-01", f"{self.last.year}-12-31")
+
+
 @cache
 def _library_calendar(kind: Any, decade: int) -> Any:
     bounds = _library_bounds(kind)
-    first = max(bounds[0], date(decade * _YEARS_PER_BUILD, 1, 1))
-    last = min(bounds[1], date((decade + 1) * _YEARS_PER_BUILD - 1, 12, 31))
-    return kind(start=first.isoformat(), end=last.isoformat())
+    # With a margin, since the library can give a span's last day the special hours of the day after.
+    first = max(bounds[0], date(decade * _YEARS_PER_BUILD, 1, 1) - LONGEST_CLOSURE)
+    last = min(bounds[1], date((decade + 1) * _YEARS_PER_BUILD, 1, 1) + LONGEST_CLOSURE)
+
+    def regular_holidays(calendar: Any) -> _HolidaysNear | None:
+        rules = kind.regular_holidays.__get__(calendar)
+        return None if rules is None else _HolidaysNear(rules, first, last)
+
+    narrowed = type(kind.__name__, (kind,), {"regular_holidays": property(regular_holidays)})
+    return narrowed(start=first.isoformat(), end=last.isoformat())
 
 
 @cache
