@@ -11,7 +11,9 @@ RUN := .venv-run
 DEV := .venv-dev
 LOCK := .venv-lock
 PEERS := .venv-peers
-PIP_FLAGS := --quiet --disable-pip-version-check
+# Compiling every module ahead would take over half of an install. Python compiles those in use, and must keep them.
+PIP_FLAGS := --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 COMPILE := $(LOCK)/bin/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
 
 .PHONY: help demo test lint brokers bench chaos lock clean python-version
@@ -30,9 +32,7 @@ help:
 demo: $(RUN)/ready
 	@$(RUN)/bin/streamer demo $(ARGS)
 
-# Tests start hundreds of commands. Where Python is told not to write bytecode, each would compile the source anew.
 test: lint
-	@$(DEV)/bin/python -m compileall -q streamer replay
 	$(DEV)/bin/pytest -n $(WORKERS) --dist loadfile $(ARGS)
 
 lint: $(DEV)/ready
@@ -70,9 +70,6 @@ python-version:
 	@$(PYTHON) -m venv --clear $(@D)
 	@$(@D)/bin/python -m pip install $(PIP_FLAGS) $(addprefix -r ,$(filter %.txt,$^)) -e .
 	@touch $@
-
-# Compiling every module ahead would take a third of the wait for the first demo.
-$(RUN)/ready: PIP_FLAGS += --no-compile
 
 # The rivals in the benchmarks. Bytewax has no wheel for the newest Pythons; the other rows then run without it.
 $(PEERS)/ready: requirements/peers.txt | python-version
