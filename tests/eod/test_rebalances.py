@@ -55,6 +55,15 @@ def test_a_member_renamed_after_the_fixing_is_sized_on_its_own_price(tmp_path, l
     assert shares(book, WEDNESDAY) == approx({"B": 10, "C": 5})
 
 
+def test_a_symbol_that_its_acquirer_takes_over_means_the_security_that_had_it_at_the_fixing(tmp_path):
+    # C buys A and trades on as A. The composition chose the old A, so its half leaves with the merger.
+    closes = "2024-03-25,A,100 2024-03-25,C,20 2024-03-26,A,20 2024-03-27,A,40"
+    rows = "2024-03-26,A,merger,,,,,,,C", "2024-03-26,C,rename,,,,,,,A"
+    book = book_with(tmp_path, *rows, closes=closes, compositions=halves(TUESDAY, "AB", MONDAY))
+    assert shares(book, WEDNESDAY) == approx({"B": 10})
+    assert closed(book, WEDNESDAY).levels["price"] == approx(1000)
+
+
 def test_a_joining_member_with_an_old_price_has_it_adjusted(tmp_path):
     options = {"closes": "2024-03-22,C,40", "compositions": halves(MONDAY, "BC")}
     assert shares(book_with(tmp_path, "2024-03-25,C,split,,,2,1,,,", **options), TUESDAY) == approx({"B": 10, "C": 25})
