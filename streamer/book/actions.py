@@ -3,23 +3,31 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
+
+import numpy as np
 
 from streamer.book.faults import Faults
 from streamer.book.lookalikes import LOOKALIKE_REMEDY, Lookalikes
 from streamer.book.market_tables import CURRENCY_REMEDY
+from streamer.book.reading.habits import shown
 from streamer.book.reading.numbers import ABSENT
-from streamer.book.table import NO_DAY, NO_SETTINGS, read_book_table
+from streamer.book.table import NO_DAY, NO_SETTINGS, Table, read_book_table
 from streamer.model.actions import REQUIRED_TERMS, Action
 from streamer.model.book import Instruments
 from streamer.model.currencies import is_currency, major_unit
 from streamer.model.errors import Fault
 from streamer.model.spelling import TableSettings
+from streamer.model.ticks import HIGHEST_PRICE, LOWEST_PRICE
 from streamer.model.times import from_day_number
 
 TWIN_SPAN = timedelta(days=10)
 _NUMBERS = ("amount", "new", "held", "rights", "price")
+# The numbers that a type takes besides those that it must have.
+_OPTIONAL_TERMS = {"spin_off": ("price",), "merger": ("new", "held")} | dict.fromkeys(
+    ("delisting", "nationalisation", "bankruptcy"), ("price",)
+)
 
 
 def read_actions(
@@ -32,7 +40,7 @@ def read_actions(
     # R writes NA for an empty cell. It is no currency, but may be a symbol.
     currencies = ["" if text.lower() in ABSENT else text for text in table.text("currency").to_pylist()]
     others = table.text("other").to_pylist()
-    numbers = {column: table.numbers(column, percent=False).tolist() for column in _NUMBERS}
+    numbers, unreadable = _numbers(table)
 
     actions, likeness = [], Lookalikes(instruments)
     for row, day in enumerate(days):
@@ -51,12 +59,36 @@ def read_actions(
         kind = types[row].lower().replace(" ", "_").replace("-", "_")
         terms = (amount, currencies[row] or None, new, held, rights, price, others[row] or None)
         action = Action(from_day_number(day), symbols[row], kind, *terms, table.file, int(table.lines[row]))
-        found = tuple(table.fault(row, *problem) for problem in _problems(action, instruments))
-        actions.append(replace(action, faults=found))
+        found = unreadable.get(row) or [table.fault(row, *each) for each in _problems(action, instruments, likeness)]
+        actions.append(replace(action, faults=tuple(found)))
+        if not found and (unused := _unused_terms(action)):
+            cause = f"no use is made of {' and '.join(unused)} in the {action}"
+            remedy = "Move it to the column or the row that it is meant for, or leave it out."
+            faults.add(table.fault(row, cause, remedy), warning=True)
     return _without_repeats(sorted(actions, key=lambda action: action.ex_date), instruments, faults)
 
 
-def _problems(action: Action, instruments: Instruments) -> Iterator[tuple[str, str]]:
+def _numbers(table: Table) -> tuple[dict[str, list[float]], dict[int, list[Fault]]]:
+    """Each column of numbers, and by row the cells that hold none. Those are the row's faults, not the book's."""
+    table.faults = Faults()
+    numbers = {column: table.numbers(column, percent=False) for column in _NUMBERS}
+    remedy = f"Write a number such as 1234{table.habits.decimal or '.'}5, with no unit."
+    unreadable: dict[int, list[Fault]] = {}
+    for column, cells in numbers.items():
+        for row in np.flatnonzero(np.isnan(cells) & table.filled(column, ABSENT)).tolist():
+            cause = f"{column} {shown(table.cell(column, row))} is not a number"
+            unreadable.setdefault(row, []).append(table.fault(row, cause, remedy))
+    return {column: cells.tolist() for column, cells in numbers.items()}, unreadable
+
+
+def _unused_terms(action: Action) -> list[str]:
+    # Some exports fill every row's ratio with 1 for 1.
+    filler = ("new", "held") if action.new == action.held else ()
+    used = (*REQUIRED_TERMS[action.type], *_OPTIONAL_TERMS.get(action.type, ()), *filler)
+    return [term for term in _NUMBERS if getattr(action, term) and term not in used]
+
+
+def _problems(action: Action, instruments: Instruments, likeness: Lookalikes) -> Iterator[tuple[str, str]]:
     if action.type not in REQUIRED_TERMS:
         yield f"{action.type!r} is not a type of action", f"The types are {', '.join(REQUIRED_TERMS)}."
         return
@@ -64,38 +96,58 @@ def _problems(action: Action, instruments: Instruments) -> Iterator[tuple[str, s
         yield f"the {action} lacks {' and '.join(missing)}", "Fill it in."
     for term in _NUMBERS:
         value = getattr(action, term)
-        if value is not None and (value < 0 or (value == 0 and term != "price")):
-            yield f"the {action} has {term} {value:g}", "Give a positive number."
+        if value is not None and not (LOWEST_PRICE <= value <= HIGHEST_PRICE or (value == 0 and term == "price")):
+            yield f"the {action} has {term} {value:g}", f"Give a number from {LOWEST_PRICE:g} to {HIGHEST_PRICE:g}."
     if action.currency and not is_currency(action.currency):
         yield f"{action.currency!r} is not a currency", CURRENCY_REMEDY
     if action.type == "buyback" and (action.new or 0) >= (action.held or math.inf):
         yield f"the {action} takes every share", "`new` is the number bought for every `held`, so it is the smaller."
     if action.type == "rename" and action.other and action.other not in instruments.position:
         yield f"the new symbol {action.other!r} is not an instrument", "Add it to instruments.csv."
+    if (
+        action.type == "merger"
+        and (acquirer := action.other or "") not in instruments.position
+        and likeness.of(acquirer)
+    ):
+        yield f"the acquirer {likeness.complaint(acquirer)}", LOOKALIKE_REMEDY
     if action.other == action.symbol:
         yield f"the {action} names itself as other", "Give the other company's symbol."
 
 
 def _terms(action: Action, instruments: Instruments) -> Action:
-    """The action without its date, and the same however its currency is written: 40 GBp, 40 GBX or 0.4 GBP."""
+    """The action without its date, and the same however it is written: 40 GBp or 0.4 GBP; 3 for 2 or 1.5 for 1."""
     currency, unit = major_unit(action.currency or instruments.currencies[instruments.position[action.symbol]])
-    amount, price = (None if each is None else float(f"{each * unit:.12g}") for each in (action.amount, action.price))
-    return replace(action, ex_date=action.ex_date.min, currency=currency, amount=amount, price=price)
+    amount, price = (_scaled(each, unit) for each in (action.amount, action.price))
+    new, held, rights = (_scaled(each, 1 / (action.held or 1)) for each in (action.new, action.held, action.rights))
+    return Action(date.min, action.symbol, action.type, amount, currency, new, held, rights, price, action.other)
+
+
+def _scaled(number: float | None, factor: float) -> float | None:
+    return None if number is None else float(f"{number * factor:.12g}")
 
 
 def _without_repeats(actions: list[Action], instruments: Instruments, faults: Faults) -> tuple[Action, ...]:
-    """Drop repeats, and warn of the same terms a few days apart."""
+    """Drop repeats. Warn of the same terms a few days apart, and of other terms on the same day."""
     kept = []
     latest: dict[Action, Action] = {}
+    first_of_day: dict[tuple[date, str, str, str | None], Action] = {}
+
+    def warn(action: Action, cause: str, remedy: str) -> None:
+        faults.add(Fault(action.file, action.line, f"the {action} {cause}", remedy), warning=True)
+
     for action in actions:
-        terms = _terms(action, instruments)
-        twin, latest[terms] = latest.get(terms), action
-        if twin and twin.ex_date == action.ex_date:
-            cause = f"the {action} repeats line {twin.line}, and is applied once"
-            faults.add(Fault(action.file, action.line, cause, "Remove one of the rows."), warning=True)
-            continue
-        if twin and action.ex_date - twin.ex_date <= TWIN_SPAN:
-            cause = f"the {action} has a twin on {twin.ex_date} (line {twin.line}), and both are applied"
-            faults.add(Fault(action.file, action.line, cause, "If the date moved, remove the old row."), warning=True)
+        if not action.faults:
+            terms = _terms(action, instruments)
+            twin, latest[terms] = latest.get(terms), action
+            rival = first_of_day.setdefault((action.ex_date, action.symbol, action.type, action.other), action)
+            if twin and twin.ex_date == action.ex_date:
+                warn(action, f"repeats line {twin.line}, and is applied once", "Remove one of the rows.")
+                continue
+            if twin and action.ex_date - twin.ex_date <= TWIN_SPAN:
+                cause = f"has a twin on {twin.ex_date} (line {twin.line}), and both are applied"
+                warn(action, cause, "If the date moved, remove the old row.")
+            if rival is not action:
+                cause = f"is also on line {rival.line} with other terms, and both are applied"
+                warn(action, cause, "If one corrects the other, remove the old row.")
         kept.append(action)
     return tuple(kept)

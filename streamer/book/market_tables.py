@@ -12,13 +12,16 @@ from streamer.book.reading.habits import shown
 from streamer.book.table import NO_DAY, NO_SETTINGS, Table, read_book_table
 from streamer.model.arrays import Floats, Ints, Positions
 from streamer.model.book import DayPrices, Instruments
-from streamer.model.currencies import is_currency, is_pair
+from streamer.model.currencies import inverse, is_currency, is_pair
 from streamer.model.spelling import TableSettings
 from streamer.model.ticks import HIGHEST_PRICE, LOWEST_PRICE
 from streamer.model.times import from_day_number
 
 LONGEST_SYMBOL = 64
 CURRENCY_REMEDY = "Write an ISO code in capitals, or GBp, GBX, ZAc or ILA for hundredths."
+# How far a rate times its inverse may be from one, when both were printed to a few digits.
+INVERSE_GAP = 0.001
+_CONFLICT_REMEDY = "Keep the right row and remove the other."
 
 
 def groups(keys: Ints) -> Iterator[Positions]:
@@ -115,10 +118,22 @@ def read_fixings(path: Path, faults: Faults, settings: TableSettings = NO_SETTIN
     rows = np.flatnonzero((days != NO_DAY) & ~np.isnan(rates))
     same_pair = np.unique(pairs, return_inverse=True)[1][codes]
     _refuse_conflicts(table, rows, days[rows] * len(pairs) + same_pair[rows], rates, "rate")
+    _refuse_conflicting_inverses(table, rows, days, [pairs[code] for code in codes.tolist()], rates)
     fixings: dict[date, dict[str, float]] = {}
     for day, code, rate in zip(days[rows].tolist(), codes[rows].tolist(), rates[rows].tolist(), strict=True):
         fixings.setdefault(from_day_number(day), {})[pairs[code]] = rate
     return fixings
+
+
+def _refuse_conflicting_inverses(table: Table, rows: Positions, days: Ints, pairs: list[str], rates: Floats) -> None:
+    """Either direction may serve, so two of one day must agree."""
+    both_ways = {pair for pair in set(pairs) if is_pair(pair)} & set(map(inverse, set(pairs)))
+    seen: dict[tuple[int, str], int] = {}
+    for row in (row for row in rows.tolist() if pairs[row] in both_ways):
+        seen[days[row], pairs[row]], other = row, seen.get((days[row], inverse(pairs[row])))
+        if other is not None and abs(rates[row] * rates[other] - 1) > INVERSE_GAP:
+            cause = f"{pairs[row]} {rates[row]:g} contradicts {pairs[other]} {rates[other]:g}"
+            table.faults.add(table.fault(row, f"{cause} on line {table.lines[other]}", _CONFLICT_REMEDY))
 
 
 def read_withholding(path: Path, faults: Faults, settings: TableSettings = NO_SETTINGS) -> dict[str, float]:
@@ -140,5 +155,5 @@ def _refuse_conflicts(table: Table, rows: Positions, keys: Ints, values: Floats,
     table.refuse(
         first,
         lambda row: f"{column} {values[row]:g} contradicts {values[first[row]]:g} on line {table.lines[first[row]]}",
-        "Keep the right row and remove the other.",
+        _CONFLICT_REMEDY,
     )

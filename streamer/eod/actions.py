@@ -160,7 +160,7 @@ def _merger(event: _Event) -> None:
         row = basket.row(acquirer)
         if event.treatment.merger == "terms":
             # With no terms on file, the offer was all cash.
-            ratio = event.action.ratio or 0.0
+            ratio = event.ratio if event.action.new or event.action.held else 0.0
         elif basket.price(row) > 0:
             ratio = event.last * basket.fx[event.row] / (basket.price(row) * basket.fx[row])
         else:

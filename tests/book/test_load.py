@@ -59,9 +59,12 @@ def faults_of(folder, files=None, **tables):
         ({"closes": CLOSES + "2024-03-25,A,\n"}, "line 4: close is empty"),
         ({"fixings": "date,pair,rate\n2024-03-22,GBpUSD,1\n"}, "line 2: 'GBpUSD' is not a currency pair"),
         ({"fixings": "date,pair,rate\n2024-03-22,EURUSD,1\n2024-03-22,eur/usd,2\n"}, "line 3: rate 2 contradicts 1"),
+        (
+            {"fixings": "date,pair,rate\n2024-03-22,EURUSD,1.08\n2024-03-22,USDEUR,1.08\n"},
+            "line 3: USDEUR 1.08 contradicts EURUSD 1.08 on line 2",
+        ),
         ({"withholding": "country,rate\nUS,30\n"}, "line 2: rate 30 is out of range"),
         ({"withholding": "country,rate\nUS,0.3\nus,0.15\n"}, "line 3: rate 0.15 contradicts 0.3"),
-        ({"actions": ACTIONS + "2024-03-25,A,dividend,2%,,,\n"}, "line 2: amount '2%' is not a number"),
         ({"actions": "ex_date,symbol,type,amount,curency\n"}, "Did you mean currency?"),
         ({"actions": "ex_date,symbol,type,amount,Dividend Currency\n"}, "Did you mean currency?"),
     ],
@@ -104,12 +107,27 @@ def test_a_symbol_that_lost_its_zero_is_not_passed_over(tmp_path):
         ({"actions": ACTIONS + "2024-03-25,ZZZ,split,,2,1,\n"}, "its action is not used"),
         ({"actions": ACTIONS + "2024-03-25,A,split,,2,1,\n" * 2}, "repeats line 2, and is applied once"),
         ({"actions": ACTIONS + "2024-03-25,A,split,,2,1,\n2024-03-27,A,split,,2,1,\n"}, "has a twin on 2024-03-25"),
+        (
+            {"actions": ACTIONS + "2024-03-25,A,dividend,0.5,,,\n2024-03-25,A,dividend,0.51,,,\n"},
+            "line 3: the dividend of A on 2024-03-25 is also on line 2 with other terms, and both are applied",
+        ),
+        ({"actions": ACTIONS + "2024-03-25,A,delisting,12,,,\n"}, "line 2: no use is made of amount in the delisting"),
+        (
+            {"actions": ACTIONS + "2024-03-25,A,rename,,1,10,B\n"},
+            "line 2: no use is made of new and held in the rename",
+        ),
         ({"action": ACTIONS}, "action.csv: is not read. If it is meant to be, save it as actions.csv."),
     ],
 )
 def test_warnings(tmp_path, tables, expected):
     (warning,) = make_book(tmp_path, **tables).warnings
     assert expected in str(warning)
+
+
+def test_rows_that_only_look_alike_draw_no_warning(tmp_path):
+    actions = ACTIONS + "2024-03-25,A,spin_off,,1,2,X\n2024-03-25,A,spin_off,,1,3,Y\n2024-03-25,B,dividend,2,1,1,\n"
+    fixings = "date,pair,rate\n2024-03-22,EURUSD,1.08\n2024-03-22,USDEUR,0.9259\n2024-03-25,USDEUR,0.95\n"
+    assert make_book(tmp_path, actions=actions, fixings=fixings).warnings == ()
 
 
 def test_a_dividend_is_the_same_however_its_currency_is_written(tmp_path):
@@ -126,6 +144,7 @@ def test_a_dividend_is_the_same_however_its_currency_is_written(tmp_path):
         ("A,bonus,,1,1,", "'bonus' is not a type of action"),
         ("A,split,,2,,", "lacks held"),
         ("A,dividend,-1,,,", "has amount -1"),
+        ("A,dividend,2%,,,", "amount '2%' is not a number"),
         ("A,rename,,,,C", "the new symbol 'C' is not an instrument"),
     ],
 )

@@ -99,6 +99,11 @@ def test_a_repeated_row_is_applied_once_and_a_twin_draws_a_warning(tmp_path):
     assert [warning.line for warning in book.warnings] == [3, 4]
 
 
+def test_a_split_is_the_same_however_its_ratio_is_written(tmp_path):
+    book = book_with(tmp_path, "2024-03-25,A,split,,,3,2,,,", "2024-03-25,A,split,,,1.5,1,,,")
+    assert held(book, closed(book).holding)["A"][0] == 7.5
+
+
 def test_a_dollar_dividend_on_a_share_in_pence(tmp_path):
     book = book_with(
         tmp_path,
@@ -118,6 +123,9 @@ def test_a_dollar_dividend_on_a_share_in_pence(tmp_path):
         ("distribution,,,1,1,,101,", "takes more than the whole price"),
         ("scrip,,,1,1,,,", "is not a type of action"),
         ("split,,,2,,,,", "lacks held"),
+        ("split,,,1e-300,1e300,,,", "has new 1e-300"),
+        ("merger,,,3,5,,,b", "'b' is not an instrument, but 'B' is"),
+        ("delisting,,,,,,tbc,", "price 'tbc' is not a number"),
         ("spin_off,,,1,2,,,C", "lacks price"),
         ("rename,,,,,,,B", "symbol of another member"),
     ],
@@ -125,6 +133,12 @@ def test_a_dollar_dividend_on_a_share_in_pence(tmp_path):
 def test_an_impossible_action_is_refused_with_its_file_and_line(tmp_path, row, cause):
     book = book_with(tmp_path, "2024-03-25,B,dividend,1,,,,,,", f"2024-03-25,A,{row}")
     with pytest.raises(InputError, match=f"actions.csv, line 3: .*{cause}"):
+        closed(book)
+
+
+def test_half_of_a_mergers_terms_does_not_pass_for_a_cash_offer(tmp_path):
+    book = book_with(tmp_path, "2024-03-25,A,merger,,,0.6,,,,B", index=definition(merger="terms"))
+    with pytest.raises(InputError, match=r"line 2: the merger of A .* lacks held"):
         closed(book)
 
 
