@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -14,7 +14,7 @@ from streamer.eod.roll import Roll
 from streamer.model.actions import Action
 from streamer.model.arrays import Flags, Positions
 from streamer.model.book import Book, Composition
-from streamer.model.calendars import Session, local_ns
+from streamer.model.calendars import ONE_DAY, Session, local_ns
 from streamer.model.definitions import IndexDefinition
 from streamer.model.times import DAY_NS, SECOND_NS, day_number, from_day_number
 
@@ -60,10 +60,23 @@ def closing_times(index: IndexDefinition, members: Positions, day: date, book: B
         return ended_ns, ended_ns + SETTLING_NS
     timezone = index.close.timezone or index.intraday.timezone or book.calendars.timezone(index.calendar)
     due_ns = local_ns(day, index.close.time, timezone)
-    if bells and due_ns < max(bells) - _EARLIEST_BEFORE_BELL_NS:
-        due_ns = local_ns(day + timedelta(days=1), index.close.time, timezone)
-    ended_ns = max([min(window_end_ns, due_ns), *bells])
-    return ended_ns, max(ended_ns, due_ns)
+    if due_ns < _usual_last_bell_ns(book, members, day) - _EARLIEST_BEFORE_BELL_NS:
+        due_ns = local_ns(day + ONE_DAY, index.close.time, timezone)
+    if bells and due_ns <= max(bells):
+        return max(bells), max(bells) + SETTLING_NS
+    return max([min(window_end_ns, due_ns), *bells]), due_ns
+
+
+def _usual_last_bell_ns(book: Book, members: Positions, day: date) -> int:
+    """When the last exchange would shut on a full day, so that a holiday cannot change what a close time means."""
+    exchanges, codes = book.instruments.by_exchange
+    bells = []
+    for code in set(codes[members].tolist()):
+        full_day = day
+        while not (session := book.calendars.session(exchanges[code], full_day)) or session.early_close:
+            full_day = book.calendars.previous_day(exchanges[code], full_day)
+        bells.append(session.close_ns + (day - full_day).days * DAY_NS)
+    return max(bells)
 
 
 def unpriced_share(index: IndexDefinition, close: Close, is_open: Flags) -> float:

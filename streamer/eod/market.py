@@ -71,8 +71,12 @@ class Market:
         """Each member's rate from its quote currency into the index's."""
         currencies, codes = self.book.instruments.by_currency
         rates = self._conversions(index.currency, day, index.rounding.fx)[codes[members]]
-        for member in members[np.isnan(rates)][:1]:
-            self.convert(currencies[codes[member]], index.currency, day)
+        for member in members[~(rates > 0)][:1]:
+            currency = currencies[codes[member]]
+            self.convert(currency, index.currency, day)  # raises if there is no rate at all
+            raise CalculationError(
+                f"on {day} the rate from {currency} to {index.currency} rounds to zero. Give rounding.fx more decimals"
+            )
         return rates
 
     def _quotes(self, after: date, through: date) -> Quotes:

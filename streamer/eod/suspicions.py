@@ -1,4 +1,4 @@
-"""Closes that do not fit the corporate actions on file. They are used all the same, since prices do crash."""
+"""Figures of a close that look wrong. They are used all the same, since prices do crash."""
 
 import math
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from streamer.eod.market import Source
 from streamer.eod.roll import Roll
 from streamer.model.actions import EXITS, Action
 from streamer.model.book import Book
+from streamer.model.currencies import major_unit
 from streamer.model.errors import Fault
 from streamer.model.times import day_number
 
@@ -18,6 +19,8 @@ from streamer.model.times import day_number
 _LARGE_MOVE = math.log(1 / 0.7)
 _VISIBLE_ADJUSTMENT = math.log(1 / 0.85)
 _UNIT_SLIP = range(80, 126)
+_LARGE_FX_MOVE = 1.05
+_VISIBLE_BP = 0.1
 
 
 def suspicions(rolled: Roll, close: Close, book: Book) -> Iterator[Fault]:
@@ -47,6 +50,28 @@ def suspicions(rolled: Roll, close: Close, book: Book) -> Iterator[Fault]:
             yield Fault(str(book.folder / "actions.csv"), None, cause, _likely_cause(expected[row] / price))
     yield from _lone_children(rolled, close, book, actions)
     yield from _passed_over(rolled, book)
+    yield from _leaping_rates(rolled.opened.previous, close, book)
+    yield from coarse_divisors(close, book)
+
+
+def coarse_divisors(close: Close, book: Book) -> Iterator[Fault]:
+    """Weights give a divisor near 1, whose rounding can swallow dividends that a large one would keep."""
+    decimals = book.indices[close.index].rounding.divisor
+    if decimals is not None and 0.5 * 10**-decimals / min(close.divisors.values()) * 10_000 > _VISIBLE_BP:
+        cause = f"rounding its divisor to {decimals} decimals can move a level by over {_VISIBLE_BP} bp at each change"
+        file = book.folder / "indices" / f"{close.index}.toml"
+        yield Fault(str(file), None, cause, "Give rounding.divisor more decimals.")
+
+
+def _leaping_rates(previous: Close, close: Close, book: Book) -> Iterator[Fault]:
+    currencies, codes = book.instruments.by_currency
+    before, after = np.full((2, len(currencies)), np.nan)
+    before[codes[previous.holding.members]], after[codes[close.holding.members]] = previous.fx, close.fx
+    for code in np.flatnonzero((after > before * _LARGE_FX_MOVE) | (before > after * _LARGE_FX_MOVE)):
+        (currency, unit), target = major_unit(currencies[code]), book.indices[close.index].currency
+        cause = f"{currency} is worth {after[code] / unit:g} {target} on {close.day}, from {before[code] / unit:g}"
+        remedy = "Unless the move is real, a fixing is mistyped or upside down: EURUSD is dollars per euro."
+        yield Fault(str(book.folder / "fixings.csv"), None, cause, remedy)
 
 
 def _likely_cause(fall: float) -> str:

@@ -7,6 +7,7 @@ from streamer.book.faults import Faults
 from streamer.book.load import read_book
 from streamer.eod.closing import base_close
 from streamer.eod.market import Market
+from streamer.eod.suspicions import coarse_divisors
 from streamer.model.book import Book
 from streamer.model.definitions import WEEKDAYS, IndexDefinition
 from streamer.model.errors import CalculationError, CalendarError, Fault
@@ -91,7 +92,8 @@ def _check_index(index: IndexDefinition, market: Market, faults: Faults) -> None
     book = market.book
     try:
         with faults.collected():
-            base_close(index, market)
+            for warning in coarse_divisors(base_close(index, market), book):
+                faults.add(warning, warning=True)
         for composition in book.compositions[index.id][1:]:
             if book.calendars.session(index.calendar, composition.date) is None:
                 cause = f"{index.id} has a composition dated {composition.date}, when it is not calculated"

@@ -122,3 +122,14 @@ def test_a_later_fixing_never_serves(tmp_path):
     book = book_with(tmp_path, **IN_PENCE, fixings="date,pair,rate\n2024-03-25,GBPUSD,1.25\n")
     with pytest.raises(CalculationError, match="on 2024-03-22 there is no exchange rate from GBP to USD"):
         closed(book)
+
+
+def test_a_rate_that_rounds_to_zero_is_refused(tmp_path):
+    book = book_with(
+        tmp_path,
+        index=definition("fx = 4\n"),
+        instruments="symbol,exchange,currency,country\nA,XNYS,USD,US\nB,XNYS,VND,US\n",
+        fixings="date,pair,rate\n2024-03-22,USDVND,25000\n",
+    )
+    with pytest.raises(CalculationError, match="the rate from VND to USD rounds to zero"):
+        closed(book)
