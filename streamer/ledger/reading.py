@@ -75,6 +75,15 @@ def withdrawn_versions(connection: Connection) -> dict[tuple[str, date], int]:
     return {(index, day): version for index, day, version in sorted(map(tuple, rows))}
 
 
+def ticker_owners(connection: Connection, tickers: Sequence[str]) -> Iterator[tuple[str, str, date]]:
+    """Each of these tickers that has a current close, with each index that gave it one and the last day of that."""
+    level = schema.levels.c
+    query = select(level.ticker, level.index_id, func.max(level.day)).where(is_current(schema.levels))
+    for some in chunks(tickers):
+        rows = connection.execute(query.where(level.ticker.in_(some)).group_by(level.ticker, level.index_id))
+        yield from ((ticker, index, last) for ticker, index, last in rows)
+
+
 def _by_day(days: Mapping[str, date]) -> Iterator[tuple[date, Sequence[str]]]:
     grouped = defaultdict(list)
     for index, day in days.items():

@@ -130,6 +130,26 @@ def test_a_fault_stops_one_index_whole_and_the_others_close(tmp_path, either_led
     assert levels(tmp_path) == [1000, 1010, 1020, 1030]
 
 
+def test_an_unreadable_action_stops_only_its_index(tmp_path):
+    add_index(write(tmp_path, "2024-03-26,A,split,,,2:1,,,,"), "other", "B")
+    assert "line 2: new '2:1' is not a number" in eod(tmp_path, "2024-03-27", status=2).err
+    assert (levels(tmp_path), levels(tmp_path, ticker="OTHER")) == ([1000, 1010], [1000] * 4)
+
+
+def test_a_tickers_closes_are_not_published_again_under_another_index_id(tmp_path, either_ledger):
+    eod(write(tmp_path), MONDAY)
+    (tmp_path / "indices/test.toml").rename(tmp_path / "indices/new.toml")
+    edit(tmp_path / "compositions.csv", "test,", "new,")
+    edit(tmp_path / "closes.csv", "25,A,102", "25,A,90")
+    assert "T has closes through 2024-03-25 from the index test" in eod(tmp_path, MONDAY, status=2).err
+    assert levels(tmp_path) == [1000, 1010]
+    # A successor that starts afterwards may carry the ticker on.
+    for name in ("indices/new.toml", "compositions.csv"):
+        edit(tmp_path / name, "2024-03-22", "2024-03-26")
+    eod(tmp_path, "2024-03-26")
+    assert levels(tmp_path) == [1000, 1010, 1000]
+
+
 @pytest.mark.parametrize(("listing", "cause"), [("XLON,GBp", "no exchange rate from GBP"), ("XXXX,USD", "no calendar")])
 def test_a_member_with_no_rate_or_calendar_stops_only_its_index(tmp_path, listing, cause):
     add_index(write(tmp_path, closes=WEEK + " 2024-03-22,L,2000"), "london", "L")

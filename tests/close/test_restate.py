@@ -231,3 +231,9 @@ def test_a_variant_added_later_gets_its_history(tmp_path):
     write(tmp_path)
     restate(tmp_path, FRIDAY)
     assert levels(tmp_path, ticker="TG") == levels(tmp_path, "--as-published", ticker="TG") == [1000, 1010]
+
+
+def test_a_new_withholding_rate_is_nothing_to_an_index_with_no_net_return(tmp_path):
+    eod(write(tmp_path, "2024-03-25,A,dividend,1,,,,,,", index=definition().replace('net = "TN"', "")), "2024-03-26")
+    edit(tmp_path / "withholding.csv", "US,0.3", "US,0.15")
+    assert "have changed" not in eod(tmp_path, "2024-03-26").err

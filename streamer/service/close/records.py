@@ -97,7 +97,8 @@ def _changes(index: IndexDefinition, rolled: Roll, market: Market) -> Iterator[D
     for change in rolled.changes:
         cause = change.cause
         if isinstance(cause, Action):
-            kind, symbol, terms = cause.type, cause.symbol, _action_terms(cause, rolled.opened.previous.day, market)
+            kind, symbol = cause.type, cause.symbol
+            terms = _action_terms(index, cause, rolled.opened.previous.day, market)
         else:
             kind, symbol, terms = "rebalance", "", _rebalance_terms(index, cause, rolled, market)
         text = orjson.dumps(terms, option=orjson.OPT_SORT_KEYS).decode()
@@ -109,10 +110,10 @@ def _changes(index: IndexDefinition, rolled: Roll, market: Market) -> Iterator[D
             yield DivisorChange(variant, "rounding", "", "{}", unrounded[variant], divisor)
 
 
-def _action_terms(action: Action, day: date, market: Market) -> dict[str, Any]:
+def _action_terms(index: IndexDefinition, action: Action, day: date, market: Market) -> dict[str, Any]:
     terms = {name: getattr(action, name) for name in ("ex_date", *ACTION_TERMS)}
     terms["fixings"] = _dated(fixings_of_action(action, day, market)) or None
-    if action.type in ("dividend", "special_dividend"):
+    if action.type in ("dividend", "special_dividend") and "net" in index.calculated_variants:
         instruments = market.book.instruments
         terms["withholding"] = market.book.withholding.get(instruments.countries[instruments.position[action.symbol]])
     return {name: value for name, value in terms.items() if value is not None}

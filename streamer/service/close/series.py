@@ -1,8 +1,9 @@
 """One index's run of closes, from its base date or from a stored close. `eod` and `restate` both step through this."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -20,7 +21,7 @@ from streamer.eod.rebalance import ENTRY_LOOKBACK
 from streamer.eod.roll import Roll, roll
 from streamer.eod.suspicions import suspicions
 from streamer.ledger.feed import read_feed
-from streamer.ledger.reading import closes_before
+from streamer.ledger.reading import closes_before, ticker_owners
 from streamer.ledger.records import CloseRecord
 from streamer.model.arrays import Positions
 from streamer.model.book import Book
@@ -55,14 +56,27 @@ class Calculated:
         )
 
 
+class Claim(NamedTuple):
+    """Closes that another index has made under one of this index's tickers, as after a file was renamed."""
+
+    ticker: str
+    index_id: str
+    last: date
+
+
 class Series:
     """Each day starts from the record of the last, so closing in one run is closing day by day."""
 
     def __init__(
-        self, index: IndexDefinition, market: Market, last: CloseRecord | None, levels: dict[date, float]
+        self,
+        index: IndexDefinition,
+        market: Market,
+        last: CloseRecord | None,
+        levels: dict[date, float],
+        claims: Sequence[Claim],
     ) -> None:
         self.index, self.market, self.last = index, market, last
-        self._price_levels = levels
+        self._price_levels, self._claims = levels, claims
         self._rolled: Roll | None = None
 
     def next_day(self) -> date:
@@ -83,6 +97,12 @@ class Series:
     def calculate(self) -> Calculated:
         """The next day's close. The series stays where it is until `advance`."""
         index, market, rolled = self.index, self.market, self.rolled()
+        for claim in self._claims:
+            if self.next_day() <= claim.last:
+                raise CalculationError(
+                    f"{claim.ticker} has closes through {claim.last} from the index {claim.index_id}. "
+                    "An index's id is its file's name: change that back, or use another ticker or a later base_date"
+                )
         close = close_day(index, rolled.opened, market) if rolled else base_close(index, market)
         is_open = on_open_exchange(market.book, close.holding.members, close.day)
         record = record_of(index, close, rolled, unpriced_share(index, close, is_open), market)
@@ -116,6 +136,22 @@ def resume(connection: Connection, book: Book, days: Mapping[str, date]) -> Resu
     fixings = (each.fixing for index, day in starts.items() for each in book.compositions[index] if each.date >= day)
     after = min([*starts.values(), *filter(None, fixings)], default=date.max) - ENTRY_LOOKBACK
     feed = read_feed(connection, after)
-    market = Market(book, feed)
-    series = {index: Series(book.indices[index], market, records.get(index), levels.get(index, {})) for index in days}
+    market, claims = Market(book, feed), _claims(connection, book, days, records)
+    series = {
+        index: Series(book.indices[index], market, records.get(index), levels.get(index, {}), claims.get(index, ()))
+        for index in days
+    }
     return Resumed(series, feed, after)
+
+
+def _claims(
+    connection: Connection, book: Book, indices: Collection[str], records: Mapping[str, CloseRecord]
+) -> dict[str, list[Claim]]:
+    """Only a ticker that its index has yet to close under is looked up."""
+    in_use = {(level.ticker, index) for index, record in records.items() for level in record.levels}
+    new = {each: index for index in indices for each in book.indices[index].all_tickers if (each, index) not in in_use}
+    claims: dict[str, list[Claim]] = {}
+    for claim in map(Claim._make, ticker_owners(connection, list(new))):
+        if claim.index_id != new[claim.ticker]:
+            claims.setdefault(new[claim.ticker], []).append(claim)
+    return claims
