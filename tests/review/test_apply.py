@@ -55,6 +55,22 @@ def test_old_prices_and_an_old_universe_draw_warnings(tmp_path):
     assert "no prices for 2024-04-05" in old_prices
 
 
+@pytest.mark.parametrize(
+    ("row", "said"),
+    [
+        ("2024-04-10,C,delisted,,,,", "line 2: 'delisted' is not a type of action"),
+        ("2024-04-01,A,distribution,1,1,500,", "previous weights are those last set, since"),
+    ],
+)
+def test_a_review_says_what_it_could_not_use(tmp_path, row, said):
+    weights = "index,date,symbol,weight\ntest,2024-03-22,A,0.5\ntest,2024-03-22,B,0.5\n"
+    closes = f"{CLOSES}2024-04-05,A,300\n2024-04-05,B,50\n"
+    [warning] = proposed(
+        small_book(tmp_path, actions=f"{ACTIONS}{row}\n", closes=closes, compositions=weights)
+    ).warnings
+    assert said in warning
+
+
 def test_a_review_needs_no_closes(tmp_path):
     proposal = proposed(small_book(tmp_path, closes=None))
     assert (proposal.weights, proposal.deletions, proposal.turnover) == ({"A": 0.75, "C": 0.25}, ["B"], None)
@@ -171,6 +187,19 @@ def test_a_declared_spelling_serves_the_universe_and_the_added_rows(tmp_path):
 def test_a_member_with_no_close_on_the_day_draws_a_warning(tmp_path):
     applied = apply(small_book(tmp_path, closes=f"{CLOSES}2024-04-19,A,100\n"))
     assert applied.warnings == ["closes.csv has no close for C on 2024-04-19, which the rebalance needs"]
+
+
+def test_a_member_that_is_new_to_the_book_draws_the_same_warning(tmp_path):
+    universe = "symbol,size,exchange,currency\nPRICED,60,XNYS,USD\nNEW,20,XNYS,USD\n"
+    closes = f"{CLOSES}2024-04-19,A,100\n2024-04-19,PRICED,5\n"
+    applied = apply(small_book(tmp_path, closes=closes, universe=universe))
+    assert applied.warnings == ["closes.csv has no close for NEW on 2024-04-19, which the rebalance needs"]
+
+
+def test_a_review_that_was_applied_for_another_day_is_pointed_out(tmp_path):
+    apply(small_book(tmp_path), rebalance=date(2024, 4, 23))
+    assert proposed(tmp_path, rebalance=date(2024, 4, 23)).warnings[1:] == ()
+    assert "test also has a composition dated 2024-04-23" in proposed(tmp_path).warnings[-1]
 
 
 def test_a_new_index_gets_its_first_composition_on_its_base_date(tmp_path):

@@ -14,6 +14,7 @@ import numpy as np
 from streamer.book.compositions import read_compositions
 from streamer.book.extending import Row, extended, overwrite
 from streamer.book.faults import Faults
+from streamer.book.load import read_book
 from streamer.book.market_tables import CURRENCY_REMEDY, read_instruments
 from streamer.book.table import Table, find_table, read_table
 from streamer.book.universe import LISTING_COLUMNS
@@ -94,7 +95,9 @@ def apply_proposal(book: Book, proposal: Proposal, *, replace: bool = False) -> 
         overwrite(path, composed)
         if old and old.date != days.rebalance:
             _pro_forma_path(book, index.id, old.date).unlink(missing_ok=True)
-    warnings = _unpriced(book, list(weights), fixing or days.rebalance)
+    # The closes of a symbol that has only now become an instrument were passed over when the book was read.
+    priced_by = read_book(book.folder, Faults()) if listings else book
+    warnings = _unpriced(priced_by, list(weights), fixing or days.rebalance)
     return Applied(pro_forma, not present, [str(row["symbol"]) for row in listings], warnings)
 
 
@@ -220,7 +223,7 @@ def _unpriced(book: Book, symbols: list[str], day: date) -> list[str]:
     """Closes are only expected once the book has reached the day on which shares are made."""
     if day not in book.closes:
         return []
-    positions = book.instruments.positions(symbols)
-    lacking = (positions < 0) | np.isnan(Market(book).quotes(day - ENTRY_LOOKBACK, day).prices[positions])
-    names = ", ".join(symbol for symbol, lacks in zip(symbols, lacking, strict=True) if lacks)
+    prices = Market(book).quotes(day - ENTRY_LOOKBACK, day).prices
+    priced = set(book.instruments.names(np.flatnonzero(~np.isnan(prices))))
+    names = ", ".join(symbol for symbol in symbols if symbol not in priced)
     return [f"closes.csv has no close for {names} on {day}, which the rebalance needs"] if names else []

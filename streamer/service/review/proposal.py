@@ -2,7 +2,6 @@
 
 import difflib
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -23,6 +22,7 @@ from streamer.review.membership import composition_before, fates, members_on, tu
 from streamer.review.run import Verdict, run_review
 from streamer.review.schedule import ReviewDays
 from streamer.service.review.days import (
+    LONGEST_WAIT,
     applied_composition,
     definition_file,
     missing_composition,
@@ -136,12 +136,17 @@ def propose(book: Book, index: IndexDefinition, day: date, path: Path, rebalance
 
     on_the_day = [each for each in book.compositions.get(index.id, ()) if each.date == days.rebalance]
     applied = next(iter(on_the_day), applied_composition(book, index, scheduled) if scheduled else None)
-    previous = _weights_on(book, index, held, day) if held else None
+    previous, doubts = _weights_on(book, index, held, day) if held else (None, [])
     skipped = missing_composition(book, index, start - ONE_DAY)
     warnings = [*map(str, (*book.warnings, *faults.warnings, *([skipped] if skipped else []))), *outcome.warnings]
     warnings += _already_gone(book, outcome.weights.keys() - members, day)
-    if previous and day not in book.closes:
-        warnings.append(f"closes.csv has no prices for {day}, so turnover and previous weights rest on older ones")
+    since = book.actions_between(held.date if held else day, days.rebalance)
+    warnings += (*doubts, *(str(fault) for action in since if action.symbol in symbols for fault in action.faults))
+    warnings += (
+        f"{index.id} also has a composition dated {each.date}. If this review made it, take it out of compositions.csv."
+        for each in book.compositions.get(index.id, ())[1:]
+        if each is not applied and each.date >= day and abs(each.date - days.rebalance) <= LONGEST_WAIT
+    )
     return Proposal(
         index, days, universe, outcome.verdicts, frozenset(members), previous, renamed, applied, tuple(warnings)
     )
@@ -212,16 +217,23 @@ def _exchange(book: Book, security: Security) -> str:
     )
 
 
-def _weights_on(book: Book, index: IndexDefinition, held: Composition, day: date) -> dict[str, float] | None:
-    """The weights to which a composition has drifted by `day`; as they were set, if closes are lacking."""
+def _weights_on(
+    book: Book, index: IndexDefinition, held: Composition, day: date
+) -> tuple[dict[str, float] | None, list[str]]:
+    """The weights to which a composition has drifted by `day`, or else as they were set; and any warning of that."""
+    older = f"closes.csv has no prices for {day}, so turnover and previous weights rest on older ones"
+    doubts = [] if day in book.closes else [older]
     made, day = held.fixing or held.date, max(day, held.date)
     market = Market(book)
-    with suppress(CalculationError, InputError):
+    try:
         carried = replace(held, date=day, fixing=made if made < day else None)
         holding = new_holding(index, carried, None, index.base_value, market)
         values = holding.values(index, market.fx(index, holding.members, day))
         if values.sum() > 0:
-            return dict(zip(book.instruments.names(holding.members), (values / values.sum()).tolist(), strict=True))
+            names = book.instruments.names(holding.members)
+            return dict(zip(names, (values / values.sum()).tolist(), strict=True)), doubts
+    except (CalculationError, InputError) as error:
+        doubts = doubts or [f"previous weights are those last set, since the holding cannot be valued: {error}"]
     if held.by_weight:
-        return dict(zip(book.instruments.names(held.members), held.amounts.tolist(), strict=True))
-    return None
+        return dict(zip(book.instruments.names(held.members), held.amounts.tolist(), strict=True)), doubts
+    return None, []
