@@ -17,8 +17,9 @@ from aiokafka import TopicPartition
 from benchmarks import synthetic
 from benchmarks.measure import Stopwatch, in_fresh_process, print_ratio
 from benchmarks.service import shard_loop
+from streamer.feed import kafka_source
 from streamer.feed.kafka import ensure_topics, new_consumer, new_producer, send_all, started
-from streamer.feed.kafka_source import FETCH_BYTES, RECORDS_PER_READ, KafkaSource
+from streamer.feed.kafka_source import FETCH_BYTES, RECORDS_PER_READ
 from streamer.feed.tick_columns import ARROW_HEADER, write_arrow
 from streamer.feed.tick_sender import open_sender
 from streamer.feed.transport import Outgoing
@@ -74,8 +75,8 @@ def ours(folder, settings, seconds):
     return run_async(measure())
 
 
-def ours_with_copies(*arguments):
-    KafkaSource._skip_record_copies = lambda *_: None
+def ours_record_by_record(*arguments):
+    kafka_source.fetch_in_runs = lambda _: None
     return ours(*arguments)
 
 
@@ -134,10 +135,10 @@ def run(bench):
 
     contestants = {
         "streamer, JSON": (json_topic, json_seconds, partial(in_fresh_process, ours)),
-        "the same, with aiokafka's record copies": (
+        "the same, fetching record by record": (
             json_topic,
             json_seconds,
-            partial(in_fresh_process, ours_with_copies),
+            partial(in_fresh_process, ours_record_by_record),
         ),
         "bare aiokafka": (json_topic, json_seconds, partial(in_fresh_process, bare, 1)),
         "streamer, Arrow": (arrow_topic, arrow_seconds, partial(in_fresh_process, ours)),

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from types import TracebackType
 from typing import Self
 
@@ -10,6 +9,7 @@ from aiokafka import TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from streamer.feed.kafka import OUTAGES, new_consumer, stop_client
+from streamer.feed.kafka_runs import RUN_RECORDS, fetch_in_runs, unrolled
 from streamer.feed.transport import Fetched, Lane, Record
 from streamer.model.settings import Settings
 
@@ -34,7 +34,7 @@ class KafkaSource:
     def __init__(self, settings: Settings, lanes: Sequence[Lane]) -> None:
         self.lanes, self._settings = lanes, settings
         self._partitions = {lane: TopicPartition(lane.topic, lane.partition) for lane in lanes}
-        self._share = RECORDS_PER_READ // len(lanes) + 1
+        self._share = RECORDS_PER_READ // len(lanes) + RUN_RECORDS
         self._positions: dict[Lane, int] = {}
 
     async def __aenter__(self) -> Self:
@@ -44,6 +44,7 @@ class KafkaSource:
         self._prober = new_consumer(self._settings, isolation_level="read_uncommitted")
         try:
             await asyncio.gather(self._reader.start(), self._prober.start())
+            fetch_in_runs(self._reader)
             self._reader.assign(list(self._partitions.values()))
         except BaseException:
             await self.__aexit__(None, None, None)
@@ -79,18 +80,17 @@ class KafkaSource:
             await asyncio.sleep(timeout_s)
             return []
         wanted = {lane: self._partitions[lane] for lane in lanes}
-        records: dict[TopicPartition, list[Record]] = {}
+        records: dict[Lane, list[Record]] = {lane: [] for lane in lanes}
         fetched = []
         try:
-            await self._take_turns(list(wanted.values()), timeout_s, records)
+            await self._take_turns(timeout_s, records)
         except OffsetOutOfRangeError as error:
             fetched = [await self._skip_gap(lane) for lane, partition in wanted.items() if partition in error.args[0]]
         for lane, partition in wanted.items():
             # The position also moves past transaction markers and aborted records, which are never returned.
             start, end = self._positions[lane], await self._reader.position(partition)
             if end != start:
-                taken = records.get(partition, ())
-                fetched.append(Fetched(lane, start, end, taken, more_ready=len(taken) >= self._share))
+                fetched.append(Fetched(lane, start, end, records[lane], more_ready=not self._room(records[lane])))
                 self._positions[lane] = end
         return fetched
 
@@ -101,25 +101,24 @@ class KafkaSource:
         answers = await asyncio.gather(*(self._ends_of([lane]) for lane in self.lanes))
         return {lane: end for answer in answers for lane, end in answer.items()}
 
-    async def _take_turns(
-        self, partitions: list[TopicPartition], timeout_s: float, records: dict[TopicPartition, list[Record]]
-    ) -> None:
+    async def _take_turns(self, timeout_s: float, records: dict[Lane, list[Record]]) -> None:
         """Some of what each partition has ready, so that a long backlog on one never looks like a stall on another."""
-        for partition in partitions:
-            self._skip_record_copies(partition)
-            records |= await self._reader.getmany(partition, max_records=self._share)
-        if not records:
-            timeout_ms = max(1, int(timeout_s * 1000))
-            records |= await self._reader.getmany(*partitions, timeout_ms=timeout_ms, max_records=RECORDS_PER_READ)
+        for lane, taken in records.items():
+            partition = self._partitions[lane]
+            while (room := self._room(taken)) and (ready := await self._reader.getmany(partition, max_records=room)):
+                taken += unrolled(ready[partition], self._positions[lane])
+        if not any(records.values()):
+            ready = await self._reader.getmany(
+                *(self._partitions[lane] for lane in records),
+                timeout_ms=max(1, int(timeout_s * 1000)),
+                max_records=RECORDS_PER_READ // RUN_RECORDS,
+            )
+            for lane, taken in records.items():
+                taken += unrolled(ready.get(self._partitions[lane], ()), self._positions[lane])
 
-    def _skip_record_copies(self, partition: TopicPartition) -> None:
-        """Have aiokafka hand over the records that it has parsed, and not copy each into a `ConsumerRecord`.
-
-        The copy is most of a fetch's cost. This reaches into the library, but only for speed: its checksums and
-        transaction handling still run, and if these names ever go, the copies come back and nothing else changes.
-        """
-        with suppress(AttributeError, KeyError):
-            self._reader._fetcher._records[partition]._partition_records._consumer_record = lambda _, record: record
+    def _room(self, taken: Sequence[Record]) -> int:
+        """How many more runs fit in a partition's share of one read."""
+        return max(0, self._share - len(taken)) // RUN_RECORDS
 
     async def _ends_of(self, lanes: Sequence[Lane]) -> dict[Lane, int]:
         try:
