@@ -73,7 +73,8 @@ class Engine:
                 if interval_end_ns != self._interval_end_ns:
                     self._interval_end_ns = interval_end_ns
                     self.markets.renew_references()
-                self.markets.apply(self.waiting.take(step_ns))
+                for events in self.waiting.take(step_ns):
+                    self.markets.apply(events)
             self.time_ns = step_ns
             for each in self.cohorts:
                 if each.next_ns == step_ns and (batch := self._value(each, through_ns, in_doubt)):

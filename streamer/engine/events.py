@@ -1,6 +1,6 @@
 """Events that are waiting for their time, with names already turned into positions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions, is_sort
 from streamer.model.times import NEVER_NS
 
 UNKNOWN = -1
+# From each batch at a time. Merging a whole backlog at once would leave the cache.
+_PIECE = 30_000
 
 
 class Events(NamedTuple):
@@ -59,8 +61,13 @@ class Waiting:
         self.count += len(due_ns)
         self.next_due_ns = min(self.next_due_ns, int(due_ns[0]))
 
-    def take(self, through_ns: int) -> Events:
-        """Remove and return what is due. Call it only when `next_due_ns` has been reached."""
+    def take(self, through_ns: int) -> Iterator[Events]:
+        """Remove what is due, in pieces."""
+        while self.next_due_ns <= through_ns:
+            ends = (int(due_ns[_PIECE]) for _, due_ns, _ in self._chunks if len(due_ns) > _PIECE)
+            yield self._take(min([through_ns, *ends]))
+
+    def _take(self, through_ns: int) -> Events:
         taken, kept = [], []
         for lane, due_ns, events in sorted(self._chunks, key=lambda chunk: chunk[0]):
             cut = int(due_ns.searchsorted(through_ns, "right"))

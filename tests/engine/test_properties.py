@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamer import Calculator
+from streamer.engine import events as waiting
 from streamer.engine import prices, valuation
 from tests.engine.plain_loop import SECOND, plain_levels
 from tests.support.books import DEFINITION, make_book
@@ -83,6 +84,7 @@ def test_batch_cuts_never_change_a_level(book, events, random, at_once):
     expected, calculator, levels = in_one_batch(book, events), Calculator(book), []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(prices, "_EVENTS_AT_ONCE", at_once)
+        patch.setattr(waiting, "_PIECE", random.choice([1, 4, 1000]))
         while events:
             cut = random.randint(1, 12)
             calculator.feed(events[:cut])

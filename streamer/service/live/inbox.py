@@ -14,7 +14,7 @@ import numpy as np
 from streamer.engine.core import Engine
 from streamer.feed.decode import Decoded, Reject, decode
 from streamer.feed.transport import Fetched, Lane
-from streamer.model.arrays import Ints
+from streamer.model.arrays import Ints, is_sorted
 from streamer.model.ticks import Kind, TickBatch
 from streamer.model.times import DAY_NS, SECOND_NS
 
@@ -95,7 +95,7 @@ class Inbox:
             return
         reached = _reached(batch)
         # On the event clock an event behind its partition's time is late, wherever the fetch happened to be cut.
-        due_ns = batch.ts_ns if self._on_wall else np.maximum(np.maximum.accumulate(reached), lane.reached_ns)
+        due_ns = batch.ts_ns if self._on_wall else _never_falling(reached, lane.reached_ns)
         lane.fetches.append((fetched.start, lane.reached_ns, int(due_ns.max())))
         lane.reached_ns = max(lane.reached_ns, int(reached.max()))
         if lane.first_ns is None:
@@ -125,4 +125,10 @@ class Inbox:
 
 def _reached(batch: TickBatch) -> Ints:
     """More events may share a trade's time, but a clock says that its own time is complete."""
-    return np.asarray(batch.ts_ns + (batch.kinds == Kind.CLOCK))
+    return np.asarray(batch.ts_ns + is_clock) if (is_clock := batch.kinds == Kind.CLOCK).any() else batch.ts_ns
+
+
+def _never_falling(times_ns: Ints, floor_ns: int) -> Ints:
+    if times_ns[0] >= floor_ns and is_sorted(times_ns):
+        return times_ns
+    return np.maximum(np.maximum.accumulate(times_ns), floor_ns)
