@@ -68,6 +68,4 @@ def _is_news(record: logging.LogRecord) -> bool:
     """A broker client that is given up leaves failed futures that nobody awaits, and any half-made connection."""
     message, error = record.getMessage(), record.exc_info[1] if record.exc_info else None
     is_abandoned = type(error).__module__ in _CLIENT_ERRORS and "was never retrieved" in message
-    # aiomqtt trips over its own cancelled future if the socket of a connection that was given up then closes.
-    is_given_up = isinstance(error, asyncio.CancelledError) and "Client._on_socket_" in message
-    return not (is_abandoned or is_given_up or message.startswith("Unclosed AIOKafkaConnection"))
+    return not (is_abandoned or message.startswith("Unclosed AIOKafkaConnection"))

@@ -8,11 +8,11 @@ from streamer.feed.mqtt import RetainedPublisher
 from streamer.model.settings import Settings
 from streamer.service.runtime import run_async
 
-CONNACK_NOT_AUTHORISED = b"\x20\x02\x00\x05"
+CONNACK_ACCEPTED, CONNACK_NOT_AUTHORISED = b"\x20\x02\x00\x00", b"\x20\x02\x00\x05"
 
 
-@pytest.mark.parametrize("answer", [b"", CONNACK_NOT_AUTHORISED])
-def test_a_stop_before_the_broker_answers_leaves_nothing_in_the_log(answer, caplog):
+@pytest.mark.parametrize("answer", [None, b"", CONNACK_ACCEPTED, CONNACK_NOT_AUTHORISED])
+def test_a_stop_before_the_broker_answers_hangs_up_and_leaves_nothing_in_the_log(answer, caplog):
     async def stop_while_connecting():
         callers = asyncio.Queue()
         async with await asyncio.start_server(lambda *ends: callers.put_nowait(ends), "127.0.0.1", 0) as server:
@@ -20,12 +20,14 @@ def test_a_stop_before_the_broker_answers_leaves_nothing_in_the_log(answer, capl
             publishing = asyncio.create_task(RetainedPublisher(settings).run())
             reader, writer = await callers.get()
             await reader.read(1024)
+            if answer is not None:
+                writer.write(answer)
+                writer.write_eof()
             publishing.cancel()
-            with suppress(asyncio.CancelledError):
-                await publishing
-            writer.write(answer)
-            writer.write_eof()
-            assert await reader.read() == b""  # the client has seen the answer, and hung up
+            await asyncio.wait([publishing])
+            assert publishing.cancelled()
+            with suppress(ConnectionResetError):  # it hung up with the answer unread
+                assert await reader.read() == b""
             writer.close()
 
     gc.collect()

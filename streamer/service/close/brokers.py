@@ -97,15 +97,10 @@ async def _to_kafka(ledger: Ledger, settings: Settings) -> None:
 
 async def _connected(stack: AsyncExitStack, settings: Settings) -> aiomqtt.Client:
     client = connect(settings)
-    # aiomqtt has no setting for how long its thread tries to connect, and does not tidy up a connection given up on.
-    paho = client._client
-    paho.connect_timeout = CONNECT_SECONDS
-    try:
-        async with asyncio.timeout(CONNECT_SECONDS):
-            return await stack.enter_async_context(client)
-    except BaseException:
-        paho.on_socket_close = paho.on_socket_unregister_write = None
-        raise
+    # aiomqtt has no setting for how long its thread tries to connect.
+    client._client.connect_timeout = CONNECT_SECONDS
+    async with asyncio.timeout(CONNECT_SECONDS):
+        return await stack.enter_async_context(client)
 
 
 async def _to_mqtt(ledger: Ledger, settings: Settings) -> None:
