@@ -79,6 +79,8 @@ class Cluster:
         return worker
 
     def end(self, worker, how):
+        if how == signal.SIGTERM:
+            wait_for(lambda: log_entries(self.workers[worker]), "a worker to have taken over its signals")
         worker.send_signal(how)
         status = worker.wait(30)
         del self.workers[worker]

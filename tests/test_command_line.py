@@ -80,6 +80,8 @@ def test_a_mistyped_book_is_not_taken_for_default_settings(command, tmp_path, mo
 
 def test_a_missing_broker_is_reported_once(tmp_path, monkeypatch, caplog):
     monkeypatch.setenv("STREAMER_KAFKA", address := f"127.0.0.1:{free_port()}")
+    gc.collect()  # what earlier tests left behind logs as it goes
+    caplog.clear()
     said = refusal("replay", "-c", write_book(tmp_path / "book"), save(tmp_path, "ticks.csv", TICKS), "--to-kafka")
     assert f"Kafka at {address} cannot be used (no connection could be made)" in said
     assert not caplog.records

@@ -89,6 +89,13 @@ async def test_a_killed_server_comes_back_on_its_port(own_mosquitto):
         await client.publish("back", qos=1)
 
 
+def test_a_port_that_one_process_handed_out_is_never_handed_out_by_another(pytestconfig):
+    ours, script = free_port(), "import sys; from tests.support import processes as p;"
+    script += "ours, spare = map(int, sys.argv[1:]); p._PORTS = [ours] * 999 + [spare]; print(p.free_port())"
+    command = [sys.executable, "-c", script, str(ours), "0"]
+    assert subprocess.check_output(command, cwd=pytestconfig.rootpath) == b"0\n"
+
+
 def test_a_port_in_use_is_named(mosquitto, tmp_path):
     with pytest.raises(ServerError, match=f"{mosquitto.address}: the port is in use"):
         Mosquitto(tmp_path, mosquitto.port).start()

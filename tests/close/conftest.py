@@ -1,6 +1,7 @@
 import pytest
 
 from streamer.service.close import brokers
+from tests.support.closing import CONNECT_SECONDS
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
@@ -21,6 +22,5 @@ def brokers_in_use(broker_env, monkeypatch):
     """Points commands in this process at the shared brokers."""
     for name, value in broker_env.items():
         monkeypatch.setenv(name, value)
-    # Tests share a busy machine, where a broker that is up may be slow to say so.
-    monkeypatch.setattr(brokers, "CONNECT_SECONDS", 30)
+    monkeypatch.setattr(brokers, "CONNECT_SECONDS", CONNECT_SECONDS)
     return broker_env

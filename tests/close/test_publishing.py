@@ -11,6 +11,7 @@ from streamer.ledger import outbox, schema
 from tests.close.listeners import kafka_messages, mqtt_client, retained
 from tests.close.support import WEEK, append, edit, eod, rows_of, run, write
 from tests.eod.support import MONDAY, TUESDAY
+from tests.support.closing import patiently
 from tests.support.commands import streamer
 from tests.support.servers import free_port
 
@@ -73,9 +74,10 @@ def test_a_close_reaches_subscribers_but_replaces_no_later_level(tmp_path, env, 
 
 def test_with_the_brokers_down_the_day_closes_and_its_messages_follow(tmp_path, env):
     with socket.create_server(("127.0.0.1", 0)) as silent:
-        for port, cause in ((free_port(), "cannot be used"), (silent.getsockname()[1], "does not answer")):
+        cases = ((patiently, free_port(), "cannot be used"), (streamer, silent.getsockname()[1], "does not answer"))
+        for command, port, cause in cases:
             down = dict.fromkeys(("STREAMER_KAFKA", "STREAMER_MQTT"), f"127.0.0.1:{port}")
-            *warnings, _ = streamer("eod", "-c", write(tmp_path), "--through", MONDAY, env=down).stderr.splitlines()
+            *warnings, _ = command("eod", "-c", write(tmp_path), "--through", MONDAY, env=down).stderr.splitlines()
             assert [line.split(" at ")[0] for line in warnings] == ["warning: Kafka", "warning: MQTT"]
             assert all(cause in line and line.endswith("on the next run") for line in warnings)
     run("eod", "-c", tmp_path, "--through", MONDAY)

@@ -7,7 +7,8 @@ from streamer.service.official import OfficialRecord
 from tests.close.listeners import retained
 from tests.close.support import append, daily, run, write
 from tests.eod.support import FRIDAY, MONDAY, TUESDAY
-from tests.support.commands import running, streamer, wait_for
+from tests.support.closing import patiently
+from tests.support.commands import running, wait_for
 from tests.support.live import log_entries, outsider
 
 SPLIT = "2024-03-26,A,split,,,2,1,,,"
@@ -28,8 +29,7 @@ def test_a_split_overnight_makes_no_jump(tmp_path, broker_env, split_is_filed):
         wait_for(lambda: len(log_entries(log, "opened")) > count, "the service to take it up")
 
     def eod(day):
-        # On a busy machine a broker may be too slow for one run, and its messages then go with the next.
-        wait_for(lambda: "next run" not in streamer("eod", "-c", book, "--through", day, env=broker_env).stderr, "eod")
+        assert "next run" not in patiently("eod", "-c", book, "--through", day, env=broker_env).stderr
 
     with outsider(broker_env) as client, running("run", "-c", book, "--clock", "event", log=log, env=broker_env):
         client.partitions("market.ticks")

@@ -16,6 +16,7 @@ def browser(chromium):
 def page(browser):
     """Fails the test if the page's script does, if it opens a dialog, or if it asks any other host for anything."""
     page, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    page.set_default_timeout(60_000)
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
     page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))

@@ -5,11 +5,10 @@ import re
 import urllib.error
 import urllib.request
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.books import DEFINITION, FILES, write_book
 from tests.support.commands import running, wait_for
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -28,8 +27,10 @@ def get_json(url):
     return json.loads(get(url)[1])
 
 
-def problems(url):
-    return {problem["code"] for problem in get_json(url + "readyz")["problems"]}
+def probe(url):
+    """A probe's status and the problems behind it, from one answer."""
+    code, body = get(url)
+    return code, {problem["code"] for problem in json.loads(body)["problems"]}
 
 
 def metrics(url):
@@ -43,15 +44,6 @@ def serving(*arguments, log, env=None):
     """A running command, and the address that it announces."""
     with running(*arguments, log=log, env=env) as process:
         yield process, wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+/", log.read_text()), "an address")[0]
-
-
-def ticking_book(folder, files=None):
-    """The usual small book, based yesterday, on a market that never shuts, with a level every second."""
-    base = str(datetime.now(UTC).date() - timedelta(days=1))
-    files = FILES | {"indices/test.toml": DEFINITION + '[intraday]\nevery = "1s"'} | (files or {})
-    return write_book(
-        folder, {name: text.replace("XNYS", "24/7").replace("2024-03-22", base) for name, text in files.items()}
-    )
 
 
 def iso(seconds):

@@ -77,6 +77,14 @@ def test_a_missed_boundary_is_late_unless_the_ticker_publishes_on_change(live):
     assert live.conditions() == ["late", "firm"]
 
 
+def test_a_level_that_outruns_its_workers_report_is_no_problem_and_is_live_at_the_next(desk):
+    desk.report(clock="event", time=OPEN - 1)
+    desk.hear(level("A", OPEN + 1800, 121, 1010))
+    assert (desk.row()["condition"], desk.alerts()) == ("shut", [])
+    desk.report(clock="event", time=OPEN + 1800)
+    assert desk.row()["condition"] == "firm"
+
+
 def test_a_long_grace_is_not_lateness(live):
     live.report(after=25, time=OPEN + 74, grace=10)
     assert live.conditions() == ["firm", "firm"]

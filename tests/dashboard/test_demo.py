@@ -16,12 +16,17 @@ from tests.support.commands import command_line, streamer, wait_for
 def test_the_example_indices_tick_in_the_terminal_and_on_the_dashboard(tmp_path, monkeypatch):
     (empty := tmp_path / "empty").mkdir()
     monkeypatch.chdir(empty)
+
+    def all_ticking():
+        # Windows are judged by the worker's last report, which may be from before the US opened.
+        page = get_json(url + "api/overview")
+        firm = [row for row in page["rows"] if row["condition"] == "firm"]
+        return len({row["name"] for row in firm}) == 5 and page["problems"] == 0 and (page, firm)
+
     with serving("demo", "--port", 0, "--speed", 100, log=tmp_path / "log") as (process, url):
         wait_for(lambda: "T15:01:00Z" in (tmp_path / "log").read_text(), "levels at the set pace")
-        page = wait_for(lambda: (page := get_json(url + "api/overview"))["counts"].get("firm") and page, "firm levels")
-        ticking = [row for row in page["rows"] if row["condition"] == "firm"]
-        assert len({row["name"] for row in ticking}) == 5 and {"USD", "EUR", "HKD"} <= {r["currency"] for r in ticking}
-        assert page["summary"]["is_simulated"] and page["problems"] == 0
+        page, ticking = wait_for(all_ticking, "five firm indices and no problem")
+        assert page["summary"]["is_simulated"] and {"USD", "EUR", "HKD"} <= {row["currency"] for row in ticking}
         assert wait_for(lambda: get_json(f"{url}api/ticker?name={ticking[0]['ticker']}")["detail"], "detail")["members"]
         assert [get(url + path)[0] for path in ("", "static/app.js", "healthz", "readyz")] == [200] * 4
         assert metrics(url)["streamer_levels_published_total"] > 1000

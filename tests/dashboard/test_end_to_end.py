@@ -6,10 +6,13 @@ import time
 
 from playwright.sync_api import expect
 
-from tests.dashboard.support import get, metrics, problems, serving, ticking_book
+from tests.dashboard.support import get, metrics, probe, serving
 from tests.support.books import DEFINITION, FILES
-from tests.support.commands import streamer, wait_for
+from tests.support.closing import patiently
+from tests.support.commands import wait_for
 from tests.support.live import outsider
+from tests.support.servers import free_port
+from tests.support.wall_clock import ticking_book
 
 NAME, SYMBOL = "<script>alert(1)</script>", "<img src=x onerror=alert(2)>"
 
@@ -21,12 +24,12 @@ def event(symbol, **fields):
 def test_the_page_follows_ticks_then_a_halt_then_each_outage(tmp_path, own_kafka, own_mosquitto, page):
     env = {"STREAMER_KAFKA": own_kafka.address, "STREAMER_MQTT": own_mosquitto.address, "STREAMER_NAMESPACE": "t"}
     files = {name: text.replace("B,", f"{SYMBOL},") for name, text in FILES.items() if name.endswith(".csv")}
-    files["indices/test.toml"] = DEFINITION.replace("Test", NAME) + '[intraday]\nevery = "1s"'
-    book = ticking_book(tmp_path / "book", files | {"streamer.toml": '[service]\nsilence = "1h"'})
+    files["indices/test.toml"] = DEFINITION.replace("Test", NAME)
+    book, port = ticking_book(tmp_path / "book", files), free_port()
     row, alerts = page.locator('[data-ticker="T"]'), page.locator("#alerts")
     condition = page.locator("#ticker h1 .badge:visible")
 
-    with serving("monitor", "--port", 0, log=tmp_path / "monitor.log", env=env) as (monitor, url):
+    with serving("monitor", "--port", port, log=tmp_path / "monitor.log", env=env) as (monitor, url):
         page.goto(url)
         expect(alerts).to_contain_text("No service has been heard")
         with serving("run", "-c", book, "--port", 0, log=tmp_path / "run.log", env=env) as (service, probes):
@@ -56,7 +59,7 @@ def test_the_page_follows_ticks_then_a_halt_then_each_outage(tmp_path, own_kafka
                 expect(page.get_by_label("Halted symbols")).to_contain_text(SYMBOL)
                 expect(page.get_by_label("Rejects").locator("tbody tr")).to_have_count(1)
                 expect(page.get_by_label("Markets")).to_contain_text("1 of 1 open")
-                streamer("eod", "-c", book, env=env)
+                patiently("eod", "-c", book, env=env)
                 expect(page.get_by_label("Daily close")).to_contain_text("No failures")
 
             figures = metrics(probes)
@@ -68,8 +71,8 @@ def test_the_page_follows_ticks_then_a_halt_then_each_outage(tmp_path, own_kafka
             own_mosquitto.kill()
             expect(alerts).to_contain_text("No connection to the MQTT broker")
             expect(condition).to_contain_text("Not live")
-            wait_for(lambda: problems(probes) == {"mqtt"}, "the service to miss MQTT")
-            assert (get(probes + "readyz")[0], get(url + "readyz")[0], get(url + "healthz")[0]) == (200, 503, 200)
+            wait_for(lambda: probe(probes + "readyz") == (200, {"mqtt"}), "the service to miss MQTT and stay ready")
+            assert (get(url + "readyz")[0], get(url + "healthz")[0]) == (503, 200)
             own_mosquitto.start()
             expect(condition).to_contain_text("Firm")
             expect(alerts).to_have_text("A price waits for an operatorA. See Operations.")
@@ -87,7 +90,7 @@ def test_the_page_follows_ticks_then_a_halt_then_each_outage(tmp_path, own_kafka
         expect(alerts).to_contain_text("No connection to the dashboard's server")
 
     # A dashboard that starts now gets the level only as a retained message.
-    with serving("monitor", "--port", url.split(":")[2][:-1], log=tmp_path / "again.log", env=env):
+    with serving("monitor", "--port", port, log=tmp_path / "again.log", env=env):
         expect(alerts).to_contain_text("No service has been heard")
         expect(page.locator("#level")).to_have_text("990.000000")
         expect(condition).to_contain_text("Not live")

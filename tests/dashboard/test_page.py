@@ -61,7 +61,7 @@ def url(broker, tmp_path_factory):
         wait_for(lambda: counts(url) == {"indicative": 1, "firm": COUNT - 1}, "every ticker")
         for message in (listing(HOSTILE, "on_change"), level(HOSTILE, now, 1, 900.0)):
             client.publish(*message)
-        wait_for(lambda: counts(url)["firm"] == COUNT, "one more")
+        wait_for(lambda: counts(url).get("firm") == COUNT, "one more")
         yield url
 
 

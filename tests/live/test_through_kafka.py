@@ -16,6 +16,7 @@ from tests.support.books import DEFINITION, FILES, write_book
 from tests.support.commands import running, streamer, table, wait_for
 from tests.support.live import ARROW, arrow, log_entries, ns, outsider, wait_until_open
 from tests.support.servers import free_port
+from tests.vendor.support import listening
 
 
 def at(time):
@@ -43,19 +44,20 @@ def test_real_trades_give_the_offline_levels_on_kafka_and_mqtt(reference_data, t
     book, ticks = shutil.copytree(case / "book", tmp_path / "book"), case / "2013-10-07.csv.gz"
     book.chmod(0o755)
     offline = table(streamer("replay", "-c", book, ticks))
-    topic, heard = f"{broker_env['STREAMER_NAMESPACE']}/index/FOUR", tmp_path / "mqtt"
+    topic, log = f"{broker_env['STREAMER_NAMESPACE']}/index/FOUR", tmp_path / "log"
     subscribe = ["mosquitto_sub", "-h", mosquitto.host, "-p", str(mosquitto.port), "-q", "1", "-t", topic]
 
-    with heard.open("w") as file, subprocess.Popen(subscribe, stdout=file) as subscriber:
-        try:
-            with running("run", "-c", book, "--clock", "event", log=tmp_path / "log", env=broker_env) as process:
-                streamer("replay", "-c", book, ticks, "--to-kafka", env=broker_env)
-                client.wait(ts="2013-10-07T20:00:00Z")
-                wait_for(lambda: "20:00:00Z" in heard.read_text(), "the last level on MQTT")
-                process.send_signal(signal.SIGTERM)
-                assert process.wait(15) == 0
-        finally:
-            subscriber.terminate()
+    with (
+        listening(broker_env, tmp_path / "mqtt") as mqtt,
+        running("run", "-c", book, "--clock", "event", log=log, env=broker_env) as process,
+    ):
+        # Of the levels from before it has connected, MQTT would get only the last.
+        wait_for(lambda: log_entries(log, "MQTT connected"), "the service to reach MQTT")
+        streamer("replay", "-c", book, ticks, "--to-kafka", env=broker_env)
+        client.wait(ts="2013-10-07T20:00:00Z")
+        mqtt.wait("index/", ts="2013-10-07T20:00:00Z")
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(30) == 0
 
     levels = client.follow("index.levels")
     assert client.partitions("market.ticks") == 4
@@ -63,10 +65,10 @@ def test_real_trades_give_the_offline_levels_on_kafka_and_mqtt(reference_data, t
         (row["ts"], float(row["level"]), row["status"]) for row in offline
     ]
     assert [(m["_key"], m["seq"]) for m in levels] == [("FOUR", seq) for seq in range(1, 1561)]
-    assert [json.loads(line)["level"] for line in heard.read_text().splitlines()] == [m["level"] for m in levels]
-    retained = subprocess.run([*subscribe, "-C", "1", "-W", "10", "--retained-only"], capture_output=True, check=True)
+    assert [m["level"] for m in mqtt.heard("index/")] == [m["level"] for m in levels]
+    retained = subprocess.run([*subscribe, "-C", "1", "-W", "60", "--retained-only"], capture_output=True, check=True)
     assert json.loads(retained.stdout)["seq"] == 1560
-    assert all(line.startswith("{") for line in (tmp_path / "log").read_text().splitlines())
+    assert all(line.startswith("{") for line in log.read_text().splitlines())
 
 
 def test_bad_messages_are_rejected_and_the_rest_count(service, client):
@@ -135,7 +137,7 @@ def test_a_saved_offset_that_left_the_log_is_reported(service, client, tmp_path)
     with service() as process:
         assert client.wait(seq=1)["status"] == "firm"
         process.terminate()
-        process.wait(15)
+        process.wait(30)
     last = client.send(trade("B", "13:30:17", 52), trade("A", "13:30:18", 103))
     partition = TopicPartition(client.prefix + "market.ticks", 0)
     client.admin(lambda admin: admin.delete_records({partition: RecordsToDelete(last)}))
@@ -254,7 +256,7 @@ def test_tls_and_passwords(tmp_path, client, kafka, mosquitto, secure_env, mecha
         client.send(trade("A", "13:30:01", 101))
         client.clock(at("13:30:15"))
         assert client.wait(seq=1)["level"] == 1005
-        assert log_entries(tmp_path / "log", "MQTT connected")
+        wait_for(lambda: log_entries(tmp_path / "log", "MQTT connected"), "the login to MQTT")
     assert kafka.password not in (tmp_path / "log").read_text()
 
 

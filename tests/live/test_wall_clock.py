@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import signal
 import subprocess
 import time
@@ -11,34 +12,28 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from tests.support.books import DEFINITION, FILES, write_book
-from tests.support.commands import running, streamer, table, wait_for
+from tests.replay.support import run
+from tests.support.commands import running, wait_for
 from tests.support.live import log_entries, outsider
 from tests.support.servers import Postgres
+from tests.support.wall_clock import ticking_book
 
 SECOND = 10**9
-
-
-def always_open_book(folder, settings=""):
-    base = str(datetime.now(UTC).date() - timedelta(days=1))
-    files = FILES | {"indices/test.toml": DEFINITION + '[intraday]\nevery = "1s"', "streamer.toml": settings}
-    return write_book(
-        folder, {name: text.replace("XNYS", "24/7").replace("2024-03-22", base) for name, text in files.items()}
-    )
 
 
 def trade(symbol, price, ago_s=0.0):
     return {"symbol": symbol, "ts": time.time_ns() - int(ago_s * SECOND), "price": price}
 
 
-def next_levels(client, count, **fields):
-    """Wait for that many more levels in a row that have these fields."""
-    levels = client.follow("index.levels")
-    start = len(levels)
+def next_levels(client, count, meanwhile=lambda: None, **fields):
+    """Wait for that many levels in a row that have these fields, and are stamped later than now."""
+    levels, now = client.follow("index.levels"), datetime.now(UTC)
 
     def found():
-        latest = levels[max(start, len(levels) - count) :]
-        return len(latest) == count and all(fields.items() <= ({"late": False} | m).items() for m in latest) and latest
+        meanwhile()
+        later = [level for level in levels if datetime.fromisoformat(level["ts"]) > now]
+        runs = (later[end - count : end] for end in range(count, len(later) + 1))
+        return next((run for run in runs if all(fields.items() <= ({"late": False} | m).items() for m in run)), None)
 
     return wait_for(found, f"{count} levels with {fields}")
 
@@ -57,7 +52,7 @@ def client(broker_env):
 
 
 def test_it_catches_up_publishes_on_time_carries_prices_and_doubts_a_silent_feed(tmp_path, broker_env, client):
-    book = always_open_book(tmp_path / "book", '[service]\nsilence = "8s"')
+    book = ticking_book(tmp_path / "book", silence="3s")
     client.send(trade("A", 104, 3), trade("A", 101, 1), trade("B", 50, 1))
     with running("run", "-c", book, log=tmp_path / "log", env=broker_env):
         first = client.wait(seq=1)
@@ -67,13 +62,12 @@ def test_it_catches_up_publishes_on_time_carries_prices_and_doubts_a_silent_feed
         carried = next_levels(client, 4, level=1015, late=False)
         assert all(timedelta(0) < level["_arrived"] - datetime.fromisoformat(level["ts"]) for level in carried)
         next_levels(client, 1, level=1015, status="indicative")
-        client.send(trade("B", 52))
-        next_levels(client, 1, level=1025, status="firm")
+        next_levels(client, 1, lambda: client.send(trade("B", 52)), level=1025, status="firm")
     assert_every_second_once(client.follow("index.levels"))
 
 
 def test_a_standby_takes_over_and_publishes_the_missed_boundaries_late(tmp_path, broker_env, client):
-    book = always_open_book(tmp_path / "book")
+    book = ticking_book(tmp_path / "book")
     with running("run", "-c", book, log=tmp_path / "first", env=broker_env) as first:
         client.send(trade("A", 101), trade("B", 50))
         next_levels(client, 1, level=1005)
@@ -90,7 +84,7 @@ def test_a_standby_takes_over_and_publishes_the_missed_boundaries_late(tmp_path,
 
 
 def test_a_stalled_partition_makes_levels_indicative_until_it_moves(tmp_path, broker_env, client):
-    book = always_open_book(tmp_path / "book", '[service]\nstall = "2s"')
+    book = ticking_book(tmp_path / "book", settings='service.stall = "2s"')
     stuck = client.producer(transactional_id=client.prefix + "feed")
     with running("run", "-c", book, log=tmp_path / "log", env=broker_env):
         client.send(trade("A", 101), trade("B", 50))
@@ -106,9 +100,9 @@ def test_a_stalled_partition_makes_levels_indicative_until_it_moves(tmp_path, br
 def test_kafka_output_does_not_wait_for_mqtt_which_is_current_on_its_return(
     tmp_path, broker_env, client, own_mosquitto
 ):
-    book = always_open_book(tmp_path / "book")
+    book = ticking_book(tmp_path / "book")
     definition = book / "indices/test.toml"
-    (book / "indices/quiet.toml").write_text(definition.read_text().replace('"T"', '"Q"') + '\npublish = "on_change"')
+    (book / "indices/quiet.toml").write_text(definition.read_text().replace('"T"', '"Q"') + 'publish = "on_change"')
     with (book / "compositions.csv").open("a+") as file:
         file.write((book / "compositions.csv").read_text().splitlines()[1].replace("test", "quiet"))
 
@@ -129,11 +123,8 @@ def test_kafka_output_does_not_wait_for_mqtt_which_is_current_on_its_return(
 
 
 def test_outages_of_kafka_and_the_ledger_heal_and_never_hold_up_a_stop(tmp_path, broker_env, own_kafka):
-    env, book, log = (
-        broker_env | {"STREAMER_KAFKA": own_kafka.address},
-        always_open_book(tmp_path / "book"),
-        tmp_path / "log",
-    )
+    env = broker_env | {"STREAMER_KAFKA": own_kafka.address}
+    book, log = ticking_book(tmp_path / "book"), tmp_path / "log"
     with (
         Postgres() as postgres,
         outsider(env) as client,
@@ -158,24 +149,33 @@ def test_outages_of_kafka_and_the_ledger_heal_and_never_hold_up_a_stop(tmp_path,
         assert process.wait(30) == 0
 
 
-def test_audit_rebuilds_late_and_unordered_ticks_and_catches_a_forgery(tmp_path, broker_env, client):
-    book, draw = always_open_book(tmp_path / "book"), random.Random(7)
+def test_audit_rebuilds_late_and_unordered_ticks_and_catches_a_forgery(tmp_path, broker_env, client, monkeypatch):
+    book, draw = ticking_book(tmp_path / "book"), random.Random(7)
+
+    def send_jumbled():
+        # Any of these may become the guard's reference, so all are within its 15% of the last prices.
+        for _ in range(10):
+            client.send(trade("A", draw.uniform(97, 105), draw.uniform(0, 3)), trade("B", draw.uniform(49, 52), -0.5))
+
     with running("run", "-c", book, log=tmp_path / "log", env=broker_env) as process:
         client.wait(seq=1)
-        while len(client.follow("index.levels")) < 8:
-            client.send(trade("A", draw.uniform(95, 105), draw.uniform(0, 3)), trade("B", draw.uniform(48, 52), -0.5))
+        next_levels(client, 5, send_jumbled)
         client.send(last := trade("A", 110, -0.01), trade("B", 55, -0.6))
         (level,) = next_levels(client, 1, level=1100)
         process.terminate()
         process.wait(30)
     day, archive = level["ts"][:10], tmp_path / "day.parquet"
+    for name, value in broker_env.items():
+        monkeypatch.setenv(name, value)
 
     def command(*arguments, status=0):
-        return streamer(*arguments, "-c", book, env=broker_env, status=status)
+        return run(*arguments, "-c", book, status=status)
 
     audited = command("audit", "--date", day)
-    assert f"{len(client.follow('index.levels'))} intraday levels and 0 closes match; 0 differ" in audited.stderr
-    members = table(command("explain", "T", "--at", level["ts"]))
+    matched = int(re.search(r"(\d+) intraday levels and 0 closes match; 0 differ", audited.err)[1])
+    client.wait(seq=matched)
+    assert matched == len(client.follow("index.levels"))
+    members = command("explain", "T", "--at", level["ts"]).rows
     assert [(m["symbol"], m["price"], m["source"], m["shares"], m["contribution"], m["divisor"]) for m in members] == [
         ("A", "110.0", "trade", "5.0", "550.0", "1.0"),
         ("B", "55.0", "trade", "10.0", "550.0", "1.0"),
@@ -185,12 +185,12 @@ def test_audit_rebuilds_late_and_unordered_ticks_and_catches_a_forgery(tmp_path,
 
     forged = {name: value for name, value in level.items() if name[0] != "_"} | {"level": 1100.01}
     client.send(forged, topic="index.levels")
-    (difference,) = table(command("audit", "--date", day, status=1))
+    (difference,) = command("audit", "--date", day, status=1).rows
     assert (difference["ts"], difference["ticker"]) == (level["ts"], "T")
 
     everything = {TopicPartition(client.prefix + "market.ticks", each): RecordsToDelete(-1) for each in range(2)}
     client.admin(lambda admin: admin.delete_records(everything))
-    assert "Kafka no longer holds offsets" in command("audit", "--date", day, status=2).stderr
-    assert "Kafka no longer holds offsets" in command("explain", "T", "--at", level["ts"], status=2).stderr
-    assert command("audit", "--date", day, "--archive", archive).stderr == audited.stderr
-    assert table(command("explain", "T", "--at", level["ts"], "--archive", archive)) == members
+    assert "Kafka no longer holds offsets" in command("audit", "--date", day, status=2).err
+    assert "Kafka no longer holds offsets" in command("explain", "T", "--at", level["ts"], status=2).err
+    assert command("audit", "--date", day, "--archive", archive).err == audited.err
+    assert command("explain", "T", "--at", level["ts"], "--archive", archive).rows == members

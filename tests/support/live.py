@@ -36,7 +36,8 @@ class Outsider:
         self.received = {}
         self._clients, self._tasks = [], []
         self._loop = asyncio.new_event_loop()
-        threading.Thread(target=self._loop.run_forever, daemon=True).start()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
 
     def run(self, work):
         return asyncio.run_coroutine_threadsafe(work, self._loop).result(120)
@@ -117,14 +118,22 @@ class Outsider:
         return wait_for(lambda: next((m for m in messages if fields.items() <= m.items()), None), fields, timeout)
 
     def close(self):
+        """Leaves no thread or task to trouble a later test, even if the broker has gone."""
+
         async def close():
             for task in self._tasks:
                 task.cancel()
             if stops := [asyncio.create_task(client.stop()) for client in self._clients]:
                 await asyncio.wait(stops, timeout=3)
+            if left := asyncio.all_tasks() - {asyncio.current_task()}:
+                for task in left:
+                    task.cancel()
+                await asyncio.wait(left, timeout=3)
 
         self.run(close())
         self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
 
 
 @contextmanager

@@ -13,13 +13,14 @@ class Mosquitto(SecuredServer):
     """Anonymous on `address`; TLS and a password on `secure_address`.
 
     Retained messages are lost on a restart, unless `persistence` is set and the stop was orderly.
+    Without `drops`, it queues a million messages for a slow subscriber, and not only the usual thousand.
     """
 
     ready_line = " running\n"
 
-    def __init__(self, folder, port=None, *, persistence=False):
+    def __init__(self, folder, port=None, *, persistence=False, drops=True):
         super().__init__(folder, port)
-        self._persistence = persistence
+        self._persistence, self._drops = persistence, drops
 
     def _prepare(self):
         mosquitto = find_program("mosquitto", _INSTALL, also_in=_DAEMON_FOLDERS)
@@ -39,6 +40,8 @@ class Mosquitto(SecuredServer):
             f"certfile {self._certificate_file.name}",
             f"keyfile {self._key_file.name}",
         ]
+        if not self._drops:
+            lines.append("max_queued_messages 1000000")
         if os.geteuid() == 0:
             lines.append("user root")  # or it becomes a user who cannot read this folder
         (self.folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")

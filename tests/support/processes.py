@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 HOST = "127.0.0.1"
@@ -15,8 +16,8 @@ STOP_TIMEOUT_S = 30
 
 # Below the range that kernels give to outgoing connections, one of which could take a stopped server's port.
 _PORTS = range(15000, 32000)
-_ports_given = set()
-_unseeded = random.SystemRandom()  # parallel workers must not draw the same ports
+_reservations = []
+_unseeded = random.SystemRandom()  # tests seed the shared generator
 
 
 class NotInstalled(Exception):
@@ -55,12 +56,17 @@ def is_free(port):
 
 
 def free_port():
-    """A loopback port that nothing listens on and that this process has not handed out before."""
+    """A loopback port that nothing listens on, and that no test process now running has handed out before."""
     while True:
         port = _unseeded.choice(_PORTS)
-        if port not in _ports_given and is_free(port):
-            _ports_given.add(port)
-            return port
+        # Holding the UDP port of the same number tells the others, and leaves the TCP one for the server.
+        reservation = socket.socket(type=socket.SOCK_DGRAM)
+        with suppress(OSError):
+            reservation.bind((HOST, port))
+            if is_free(port):
+                _reservations.append(reservation)
+                return port
+        reservation.close()
 
 
 class Server:

@@ -15,9 +15,9 @@ __all__ = ["Kafka", "Mosquitto", "Postgres", "free_port"]
 
 
 @contextmanager
-def _running(server_class, *arguments):
+def _running(server_class, *arguments, **options):
     try:
-        with server_class(*arguments) as server:
+        with server_class(*arguments, **options) as server:
             yield server
     except NotInstalled as missing:
         pytest.skip(str(missing))
@@ -33,7 +33,7 @@ def kafka(tmp_path_factory):
 @pytest.fixture(scope="session")
 def mosquitto(tmp_path_factory):
     """Shared between tests, like `kafka`."""
-    with _running(Mosquitto, tmp_path_factory.mktemp("mosquitto")) as server:
+    with _running(Mosquitto, tmp_path_factory.mktemp("mosquitto"), drops=False) as server:
         yield server
 
 
