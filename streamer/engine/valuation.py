@@ -13,7 +13,7 @@ from streamer.model.currencies import major_unit
 
 NOT_TRADED = 0
 # Picking columns pays when they are under this share of all, in a matrix of at least this many holdings.
-_FEW, _LARGE = 0.15, 100_000
+_FEW, _LARGE = 0.1, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Valuation:
         self.cohort, self._prices, self._rates = cohort, prices, rates
         shape = (len(cohort.indices), len(cohort.instruments))
         self.holdings = csr_array((cohort.shares, cohort.columns, cohort.row_starts), shape)
-        # By column, SciPy multiplies two vectors in little more than the time of one. By row it takes twice as long.
+        # By column, SciPy multiplies sooner than by row, and two vectors in less than twice the time of one.
         self._by_column = self.holdings.tocsc()
         used, self._currency_of = np.unique(universe.currency_of[cohort.instruments], return_inverse=True)
         self._majors = [major_unit(universe.currencies[code])[0] for code in used]
@@ -80,7 +80,7 @@ class Valuation:
         if len(few) > _FEW * len(live) or self.holdings.nnz < _LARGE:
             totals, live_totals = np.asarray(self._by_column @ np.column_stack([worth, worth * live])).T
             return totals, live_totals
-        totals, part = np.asarray(self.holdings @ worth), np.asarray(self._by_column[:, few] @ worth[few])
+        totals, part = np.asarray(self._by_column @ worth), np.asarray(self._by_column[:, few] @ worth[few])
         return totals, np.maximum(totals - part, 0) if is_mostly_live else part
 
     def _value(self) -> Values:
