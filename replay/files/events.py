@@ -135,7 +135,8 @@ class EventReader:
         texts, codes = self._symbol_map(names.dictionary), np.asarray(names.indices, np.intp)
         if (is_clock := kinds == Kind.CLOCK).any():
             texts, codes = pa.concat_arrays([texts, pa.array([""])]), np.where(is_clock, len(texts), codes)
-        unusable = ~matches(texts, rf"^[^\p{{Cc}}\x{{fffd}}]{{1,{LONGEST_SYMBOL}}}$")
+        lengths = np.asarray(pc.utf8_length(texts))
+        unusable = (lengths == 0) | (lengths > LONGEST_SYMBOL) | matches(texts, r"[\p{Cc}\x{fffd}]")
         if unusable.any():
             rows.refuse(
                 unusable[codes] & ~is_clock,
