@@ -1,6 +1,6 @@
-"""Memory of the loop over a simulated week with 10,000 indices of 500 members, closing and rolling each night.
+"""Memory of the loop over four simulated weeks with 10,000 indices of 500 members, closing and rolling each night.
 
-Levels, journal and checkpoints are encoded as for Kafka and then dropped. The cadence is 5 minutes, to save time.
+Levels, journal and checkpoints are encoded as for Kafka and then dropped. The cadence is 30 minutes, to save time.
 """
 
 import asyncio
@@ -23,7 +23,8 @@ from streamer.service.live.sinks import StoreSink
 from streamer.service.memory import tune_garbage_collector
 from streamer.service.runtime import run_async
 
-WEEK, HALF_HOUR_NS = (0, 1, 2, 3, 7), 1800 * SECOND_NS  # Good Friday falls in it
+GOOD_FRIDAY, HALF_HOUR_NS = 4, 1800 * SECOND_NS
+DAYS = [day for day in range(28) if day % 7 < 5 and day != GOOD_FRIDAY]  # from the first Monday
 TARGET_GB = 1.5
 
 
@@ -39,9 +40,9 @@ def resident_gb():
     return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e9
 
 
-def week(folder):
+def weeks(folder):
     def batches():
-        for day in WEEK:
+        for day in DAYS:
             for part in range(13):
                 start_ns = synthetic.OPEN_NS + day * DAY_NS + part * HALF_HOUR_NS
                 yield synthetic.trades(100_000, start_ns, HALF_HOUR_NS, part)
@@ -59,8 +60,8 @@ def week(folder):
 
 def run(quick):
     with tempfile.TemporaryDirectory() as name:
-        folder = synthetic.write_book(Path(name), 1_000 if quick else 10_000, 500, mixed=True, every="5m")
-        evenings, peak, checkpoint_bytes = in_fresh_process(week, folder)
+        folder = synthetic.write_book(Path(name), 1_000 if quick else 10_000, 500, mixed=True, every="30m")
+        evenings, peak, checkpoint_bytes = in_fresh_process(weeks, folder)
     print(f"  resident each evening: {', '.join(f'{each:.2f}' for each in evenings)} GB")
     print(f"  peak {peak:.2f} GB (target at most {TARGET_GB}: {'met' if peak <= TARGET_GB else 'MISSED'})")
     print(f"  a checkpoint is {checkpoint_bytes / 1e6:.1f} MB, in records of 0.8 MB")
