@@ -11,7 +11,7 @@ from streamer.service.runtime import quieten_clients
 from tests.support.servers import Kafka
 
 WITH_KAFKA = ("ingest", "publish", "workers")
-ALONE = ("valuation", "memory", "scaling", "replay_files", "daily_close", "monitoring")
+ALONE = ("mqtt", "valuation", "memory", "scaling", "replay_files", "daily_close", "monitoring")
 
 
 def main():

@@ -132,7 +132,7 @@ class RetainedPublisher:
                 async with connect(self._settings) as client, asyncio.TaskGroup() as tasks:
                     log.info("MQTT connected", extra={"server": self._settings.mqtt.server})
                     self.connected, complained, self._queue = True, False, deque(self._newest.items())
-                    tasks.create_task(self._publish(client))
+                    tasks.create_task(self._publish(client, tasks))
                     # Nothing is subscribed to; this only raises when the connection drops.
                     await anext(client.messages)
             except* aiomqtt.MqttError as errors:
@@ -148,16 +148,20 @@ class RetainedPublisher:
                 self._is_idle.set()
             await asyncio.sleep(_RETRY_S)
 
-    async def _publish(self, client: aiomqtt.Client) -> None:
-        named = self._settings.mqtt_topic
+    async def _publish(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
+        """Each answer makes room for the next message.
+
+        Waiting for a whole window stalls for 40 ms on a broker that holds back small packets, as Mosquitto does.
+        """
+        named, sending = self._settings.mqtt_topic, deque[asyncio.Task[None]]()
         while True:
             self._has_work.clear()
-            while self._queue:
+            while self._queue or sending:
                 self._is_idle.clear()
-                window = [self._queue.popleft() for _ in range(min(_IN_FLIGHT, len(self._queue)))]
-                sends = (client.publish(named(topic), payload, qos=1, retain=True) for topic, payload in window)
-                for outcome in await asyncio.gather(*sends, return_exceptions=True):
-                    if outcome is not None:
-                        raise outcome
+                while self._queue and len(sending) < _IN_FLIGHT:
+                    topic, payload = self._queue.popleft()
+                    sending.append(tasks.create_task(client.publish(named(topic), payload, qos=1, retain=True)))
+                if not (oldest := sending.popleft()).done():
+                    await asyncio.wait([oldest])
             self._is_idle.set()
             await self._has_work.wait()

@@ -31,7 +31,6 @@ class Mosquitto(SecuredServer):
         lines = [
             "per_listener_settings true",
             f"persistence {str(self._persistence).lower()}",
-            "set_tcp_nodelay true",
             f"listener {self.port} {HOST}",
             "allow_anonymous true",
             f"listener {self.secure_port} {HOST}",
