@@ -95,7 +95,7 @@ class Kafka(SecuredServer):
     """Plain text on `address`; SASL_SSL with PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512 on `secure_address`.
 
     `settings` adds to or replaces broker properties. `quick_start` keeps the JVM to its first compiler and a
-    serial collector: turn it off to measure throughput.
+    serial collector, with no check of its classes: turn it off to measure throughput.
     """
 
     ready_line = "Kafka Server started"
@@ -106,7 +106,8 @@ class Kafka(SecuredServer):
         self._settings = settings or {}
         self._jvm_flags = [f"-Xmx{heap}", "-XX:-UsePerfData", "-Dorg.slf4j.simpleLogger.showDateTime=true"]
         if quick_start:
-            self._jvm_flags += ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
+            self._jvm_flags += ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xms256m"]
+            self._jvm_flags += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
 
     def _prepare(self):
         java = [find_java(), *self._jvm_flags, "-cp", f"{kafka_jars()}/*"]
