@@ -8,6 +8,7 @@ import numpy as np
 from streamer.book.faults import Faults
 from streamer.book.lookalikes import Lookalikes
 from streamer.book.market_tables import groups, instrument_column, repeats
+from streamer.book.reading.habits import shown
 from streamer.book.reading.numbers import ABSENT
 from streamer.book.table import NO_DAY, NO_SETTINGS, Table, read_book_table
 from streamer.model.arrays import Floats, Ints, Positions
@@ -51,7 +52,7 @@ def read_compositions(
             continue
         if index not in ids:
             faults.add(
-                table.fault(first, f"there is no index {index!r}", f"Add indices/{index}.toml, or mend the name.")
+                table.fault(first, f"there is no index {shown(index)}", "Define it in indices/, or mend the name.")
             )
             continue
         composition = _composition(table, rows, int(days[first]), members[rows], shares[rows], weights[rows], fixings)

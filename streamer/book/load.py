@@ -20,6 +20,11 @@ from streamer.model.settings import Settings
 from streamer.model.spelling import TableSettings
 
 Contents = TypeVar("Contents")
+# What else a table may have been saved or packed as. The empty one is also that of a folder.
+_UNREAD_SUFFIXES = (
+    *("", ".txt", ".tab", ".psv", ".dat", ".json", ".jsonl", ".parquet", ".toml"),
+    *(".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".gz", ".zip", ".zst", ".bz2", ".xz"),
+)
 
 
 def load_book(folder: str | PathLike[str]) -> Book:
@@ -80,10 +85,11 @@ def _warn_of_strays(folder: Path, faults: Faults) -> None:
     names = [name for name in (*TableSettings.model_fields, "streamer") if name != "universe"]
     files = {name: [name + suffix for suffix in ((".toml",) if name == "streamer" else SUFFIXES)] for name in names}
     absent = [name for name in names if present.isdisjoint(files[name])]
-    for path in sorted(folder.glob("[!.~]*.*")):
+    for path in sorted(folder.glob("[!.~]*")):
         stem = path.name.lower().partition(".")[0]
         near = [name for name in absent if name in stem] or difflib.get_close_matches(stem, absent, 1, 0.8)
-        if near and path.suffix.lower() in (*SUFFIXES, ".toml", ".txt", ".xls", ".ods"):
+        suffixes = (".toml", ".txt") if near == ["streamer"] else (*SUFFIXES, *_UNREAD_SUFFIXES)
+        if near and path.suffix.lower() in suffixes:
             remedy = f"If it is meant to be, save it as {files[near[0]][0]}."
             faults.add(Fault(str(path), None, "is not read", remedy), warning=True)
 

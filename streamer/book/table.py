@@ -47,7 +47,7 @@ NO_SETTINGS = TableSettings()
 # Words that head a column which describes a row and could not change a level.
 _DESCRIPTIVE = re.compile(
     r"(^|_)(name|company|description|notes?|comments?|source|unnamed|sector|industry|isin|cusip|sedol|figi|ric"
-    r"|open|high|low|adj|volume|record|pay|payment)($|_)"
+    r"|open|high|low|adj_close|volume|record|pay|payment)($|_)"
 )
 
 

@@ -245,3 +245,14 @@ def test_the_stamp_follows_every_file_that_is_read(tmp_path, name):
     assert book_stamp(tmp_path) == before
     (tmp_path / name).write_text("changed")
     assert book_stamp(tmp_path) != before
+
+
+@pytest.mark.parametrize("name", ["actions.parquet", "actions.csv.zip", "actions.xlsm", "action.csv.gz", "actions"])
+def test_a_table_saved_in_a_form_that_is_not_read_draws_a_warning(tmp_path, name):
+    (warning,) = make_book(tmp_path, {name: ACTIONS, "streamer.log": "", "fetch_fixings.py": ""}).warnings
+    assert (warning.file, warning.cause) == (str(tmp_path / name), "is not read")
+
+
+def test_an_adjustment_factor_is_not_passed_over_in_silence(tmp_path):
+    book = make_book(tmp_path, compositions="index,date,symbol,shares,Float Adj\ntest,2024-03-22,A,5,0.5\n")
+    assert [warning.cause for warning in book.warnings] == ["no use is made of 'Float Adj'"]

@@ -129,6 +129,31 @@ def test_a_heading_in_per_cent(tmp_path):
     assert column(tmp_path, ["5", "95%"], heading="X (%)").numbers("x").tolist() == [0.05, 0.95]
     sheet = workbook([["X %"], [0.05], [95]], formats=[("A2", "0.00%")])
     assert read(tmp_path, sheet, ["x"]).numbers("x").tolist() == [0.05, 0.95]
+    codes = [("A2", r"0.00\ %"), ("A3", "0.0%_)"), ("A4", '0"%"')]
+    sheet = workbook([["X %"], [0.3], [0.3], [30]], formats=codes)
+    assert read(tmp_path, sheet, ["x"]).numbers("x").tolist() == [0.3, 0.3, 0.3]
+    with pytest.raises(InputError, match=r"line 1: 'X \(%\)' is in per cent, which x cannot be"):
+        column(tmp_path, ["5"], heading="X (%)").numbers("x", percent=False)
+
+
+def test_a_workbook_may_store_some_numbers_as_text_with_a_decimal_comma(tmp_path):
+    table = read(tmp_path, workbook([["x"], ["100,125"], [50.125]]), ["x"], decimal=",")
+    assert table.numbers("x").tolist() == [100.125, 50.125]
+
+
+def test_dates_that_a_spreadsheet_half_converted_are_refused(tmp_path):
+    # 06/04/2024 and 22/03/2024, opened where the month comes first.
+    rows = [["x"], [date(2024, 6, 4)], ["22/03/2024"]]
+    with pytest.raises(InputError, match="line 2: 2024-06-04 may have its day and month swapped"):
+        read(tmp_path, workbook(rows), ["x"]).days("x")
+    assert read(tmp_path, workbook([*rows, [date(2024, 3, 25)]]), ["x"]).days("x")[1] == FRIDAY
+
+
+def test_an_optional_date_may_be_na(tmp_path):
+    table = column(tmp_path, ["NA", "2024-03-22"])
+    assert (table.days("x").tolist(), table.faults.errors) == ([NO_DAY, FRIDAY], [])
+    table.days("x", required=True)
+    assert [fault.cause for fault in table.faults.errors] == ["x 'NA' is not a date"]
 
 
 @pytest.mark.parametrize(("text", "delimiter"), [("1.234", ";"), ("1.234", "\t"), ("1,234", "\t")])

@@ -99,7 +99,10 @@ class Table:
         """`percent` lets 5% stand for 0.05, as does 5 under a heading with a % sign."""
         if column not in self and not required:
             return np.broadcast_to(np.nan, len(self))
-        in_percent = percent and "%" in self.headings.get(self._names.get(key_of(column), ""), "")
+        heading = self.headings.get(self._names.get(key_of(column), ""), "")
+        if (in_percent := "%" in heading) and not percent:
+            cause = f"{shown(heading)} is in per cent, which {column} cannot be"
+            raise self.habits.error(self.header_line or None, cause, "Give plain figures, under a heading with no %.")
         numbers = None if in_percent else plain_numbers(self.raw(column), self.habits)
         if numbers is not None and not (required and np.isnan(numbers).any()):
             return numbers
@@ -124,7 +127,8 @@ class Table:
         texts = values.to_pylist()
         neighbours = (text for cells in self._other_columns(column) for text in cells.unique().to_pylist())
         days = spelt_days(texts, self.habits, lambda code: self.first_line(codes, code), neighbours)
-        bad = np.array([text != "" for text in texts], np.bool_) & (days == NO_DAY)
+        empty = ("",) if required else ABSENT
+        bad = np.array([text.lower() not in empty for text in texts], np.bool_) & (days == NO_DAY)
         order = f" with the {ORDERS[self.habits.date_order]}" if self.habits.date_order else ""
         remedy = "Write it as 2024-03-22, or remove the row."
         self.refuse(bad[codes], lambda row: f"{column} {shown(texts[codes[row]])} is not a date{order}", remedy)

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamer.book.reading.habits import Habits, shown
 from streamer.model.arrays import Ints
-from streamer.model.times import day_number
+from streamer.model.times import day_number, from_day_number
 
 NO_DAY = np.iinfo(np.int64).min
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -65,11 +65,28 @@ def _possible_orders(readings: Iterable[int | dict[str, int]]) -> list[str]:
     return [order for order, count in counts.items() if count == max(counts.values())]
 
 
+def _swapped(readings: Sequence[int | dict[str, int]]) -> int | None:
+    """The first date whose day and month a spreadsheet seems to have swapped.
+
+    Opening dates of the other order, it converts those that it can, wrongly, and leaves the rest as text.
+    """
+    left = [days for days in readings if isinstance(days, dict) and days]
+    if not left or any({"dmy", "mdy"} <= days.keys() for days in left):
+        return None
+    dates = {at: from_day_number(day) for at, day in enumerate(readings) if isinstance(day, int) and day != NO_DAY}
+    if any(each.day > 12 for each in dates.values()):
+        return None
+    return next((at for at, each in dates.items() if each.day != each.month), None)
+
+
 def spelt_days(
     texts: Sequence[str], habits: Habits, line_of: Callable[[int], int], neighbours: Iterable[str] = ()
 ) -> Ints:
     """Each text's day number, or `NO_DAY`. One file has one order; `neighbours` from other columns may show it."""
     readings = [_readings(text) for text in texts]
+    if habits.is_workbook and (swapped := _swapped(readings)) is not None:
+        cause = f"{texts[swapped]} may have its day and month swapped, since the dates after the 12th were left as text"
+        raise habits.error(line_of(swapped), cause, "Import the column again, naming its order of day and month.")
     orders = [habits.date_order] if habits.date_order else _possible_orders(readings)
     if len(orders) > 1 and any(isinstance(days, dict) for days in readings):
         orders = _possible_orders([*readings, *map(_readings, neighbours)])

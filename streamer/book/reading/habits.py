@@ -18,7 +18,7 @@ class Habits:
         self.decimal: str | None = stated.decimal
         self.date_order: str | None = stated.date_order
         self.delimiter = ","
-        self.encoding_is_guessed = False
+        self.encoding_is_guessed = self.is_workbook = False
         self.is_guarded = False  # its numbers are prices that the price guard will see
         self._warned: set[str] = set()
 

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time
 from decimal import Decimal
+from functools import lru_cache
 from itertools import islice
 from typing import IO, Any
 
@@ -18,11 +19,11 @@ from streamer.model.errors import InputError
 LARGEST_UNPACKED_BYTES = 1 << 29
 MOST_ROWS = 1 << 20
 _PADDED = re.compile(r"0{2,12}")
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].')
 
 
 def sheet_as_csv(file: IO[bytes], score: Score, habits: Habits) -> bytes:
-    # Numbers are written below with a point, whatever the workbook shows.
-    habits.encoding = habits.decimal = None
+    habits.encoding, habits.is_workbook = None, True
     try:
         with warnings.catch_warnings(action="ignore"):
             return _convert(file, score, habits)
@@ -54,7 +55,7 @@ def _convert(file: IO[bytes], score: Score, habits: Habits) -> bytes:
             if cell.value is None and source.data_type == "f" and cell.data_type == "n":
                 remedy = "Open the workbook in a spreadsheet and save it."
                 raise habits.error(line, f"the formula in {source.coordinate} was never calculated", remedy)
-        rows.append([*map(_text, cells)])
+        rows.append([_text(cell, habits.decimal or ".") for cell in cells])
     width = max(map(len, rows), default=0)
     writer.writerows(row + [""] * (width - len(row)) for row in rows)
     return text.getvalue().encode()
@@ -66,14 +67,22 @@ def _rows(sheet: Any) -> Iterator[Any]:
     return (row[: MOST_COLUMNS - 1] for row in islice(sheet.iter_rows(), MOST_ROWS))
 
 
-def _text(cell: Any) -> str:
+@lru_cache(maxsize=256)
+def _is_in_percent(number_format: str) -> bool:
+    """A % sign multiplies what is shown by 100, unless it is quoted or escaped."""
+    return "%" in _LITERALS.sub("", number_format)
+
+
+def _text(cell: Any, decimal_mark: str = ".") -> str:
+    """A number takes the mark that the user has stated for those stored as text."""
     value = cell.value
     if isinstance(value, datetime):
         return value.date().isoformat() if value.time() == time() else value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):
-        if cell.number_format.endswith("0%"):
-            return f"{Decimal(repr(value)).scaleb(2):f}%"
+        if _is_in_percent(cell.number_format):
+            return f"{Decimal(repr(value)).scaleb(2):f}%".replace(".", decimal_mark)
         if value == int(value) and abs(value) < 2**53:
             # A code such as 0700 is often a number whose format supplies the zero.
             return str(int(value)).zfill(len(cell.number_format) if _PADDED.fullmatch(cell.number_format) else 0)
+        return str(value).replace(".", decimal_mark)
     return "" if value is None else " ".join(str(value).splitlines())
