@@ -10,6 +10,7 @@ import numpy as np
 from replay.files.tape import Tape
 from replay.files.zones import instants, zone_named
 from streamer.model.book import Book
+from streamer.model.currencies import inverse
 from streamer.model.errors import Fault, InputError, StreamerError
 from streamer.model.ticks import TickBatch
 from streamer.model.times import DAY_NS, EARLIEST_NS, LATEST_NS, from_day_number, midnight_ns, parse_instant, utc_day
@@ -63,7 +64,8 @@ def with_earlier_fixings(book: Book, tape: Tape) -> tuple[Book, int]:
     for batch in tape.batches(counting=False):
         early = batch.slice(0, int(batch.ts_ns.searchsorted(min(tape.days) * DAY_NS)))
         for pair, ts_ns, rate in zip(early.names.to_pylist(), early.ts_ns.tolist(), early.prices.tolist(), strict=True):
-            fixings.setdefault(utc_day(ts_ns), {})[pair] = rate
+            if inverse(pair) not in book.fixings.get(day := utc_day(ts_ns), {}):
+                fixings.setdefault(day, {})[pair] = rate
         count += len(early)
         if len(early) < len(batch):
             break

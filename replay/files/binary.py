@@ -56,9 +56,11 @@ class Parquet:
         try:
             if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
                 column = pc.binary_join(column.cast(pa.list_(pa.string())), ",")
-            return column.cast(pa.string()).fill_null("")
+            texts = column.cast(pa.string()).fill_null("")
         except pa.ArrowException:
             raise self._habits.error(None, f"{heading} holds {column.type}", "Store text, numbers or times.") from None
+        is_number = pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)
+        return pc.replace_substring(texts, ".", ",") if is_number and self._habits.decimal == "," else texts
 
 
 def dbn_as_csv(source: Source, habits: Habits) -> Iterator[bytes]:

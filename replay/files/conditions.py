@@ -9,6 +9,7 @@ import pyarrow as pa
 from replay.files.description import Format
 from replay.files.rows import Rows, code_of
 from streamer.book.reading.habits import shown
+from streamer.book.reading.numbers import ABSENT
 from streamer.model.arrays import Codes, Flags, Ints, Positions
 from streamer.model.ticks import Kind
 from streamer.model.times import SECOND_NS
@@ -19,19 +20,22 @@ INELIGIBLE, CLOSING_TRADE, CLOSING_MARK = 200, 201, 202
 ELIGIBLE = -1
 # Longer than a venue goes on repeating its close, and shorter than the time to its next.
 _SAME_CLOSE_NS = 12 * 3600 * SECOND_NS
-_SEGMENTS = {"XNGS": "XNAS", "XNMS": "XNAS", "XNCM": "XNAS"}
+_SAME_VENUE = dict.fromkeys(("XNGS", "XNMS", "XNCM", "NASDAQ"), "XNAS") | {"NYSE": "XNYS"}
 _HEX = re.compile(r"(0[xX])?[0-9a-fA-F]{1,16}")
 
 
 def _codes(text: str, encoding: str) -> Collection[str] | None:
+    # R writes an empty cell as NA, which as letters would be a next-day trade.
+    if text.casefold() in ABSENT:
+        return ()
     if encoding == "letters":
         return set(text.casefold()) if text.isascii() else None
     if encoding == "list":
-        return {code_of(code) for code in re.findall(r"[^\s,;|\[\]{}'\"]+", text)}
+        return {code_of(code) for code in re.findall(r"[^\s,;|\[\]{}()'\"]+", text)}
     text = text.removesuffix(".0")
-    if text and not _HEX.fullmatch(text):
+    if not _HEX.fullmatch(text):
         return None
-    mask = int(text or "0", 16)
+    mask = int(text, 16)
     return {str(bit) for bit in range(mask.bit_length()) if mask >> bit & 1}
 
 
@@ -50,9 +54,17 @@ def _condition_test(rows: Rows, encoding: str) -> Callable[[Collection[str]], Fl
 
 
 def judge(
-    rows: Rows, described: Format, kinds: Codes, names: pa.DictionaryArray, listings: Mapping[str, str]
+    rows: Rows,
+    described: Format,
+    kinds: Codes,
+    names: pa.DictionaryArray,
+    listings: Mapping[str, str],
+    has_close: dict[str, bool],
 ) -> tuple[Codes, Ints]:
-    """The kinds with the verdicts in them, and for each row the first rule against it, or `ELIGIBLE`."""
+    """The kinds with the verdicts in them, and for each row the first rule against it, or `ELIGIBLE`.
+
+    `has_close`, which is the account's, is kept up to date.
+    """
     has_any = _condition_test(rows, described.conditions.encoding)
     rules = np.full(len(rows), ELIGIBLE)
     void = np.zeros(len(rows), np.bool_)
@@ -66,7 +78,11 @@ def judge(
     corrected = has_any(described.conditions.corrected_close)
     closing = np.flatnonzero((has_any(described.conditions.close) | corrected) & ~void & (kinds == Kind.TRADE))
     if described.venues and len(closing):
-        closing = closing[_on_listing_venue(rows, closing, names, described, listings)]
+        is_own = _on_listing_venue(rows, closing, names, described, listings)
+        for name, found in zip(names.take(closing).to_pylist(), is_own.tolist(), strict=True):
+            if name in listings:
+                has_close[name] = found or has_close.get(name, False)
+        closing = closing[is_own]
     kinds = np.where(rules == ELIGIBLE, kinds, np.uint8(INELIGIBLE))
     kinds[closing] = np.where(
         corrected[closing], Kind.CLOSE, np.where(rules[closing] == ELIGIBLE, CLOSING_TRADE, CLOSING_MARK)
@@ -81,7 +97,7 @@ def _on_listing_venue(
     venues = {exchange.upper(): set(map(code_of, codes)) for exchange, codes in described.venues.items()}
     exchanges = (listings.get(name, "") for name in names.take(closing).to_pylist())
     printed_on = map(code_of, values.take(which[closing]).to_pylist())
-    own = (venues.get(exchange) or venues.get(_SEGMENTS.get(exchange, ""), ()) for exchange in exchanges)
+    own = (venues.get(exchange) or venues.get(_SAME_VENUE.get(exchange, ""), ()) for exchange in exchanges)
     return np.array([venue in codes for venue, codes in zip(printed_on, own, strict=True)], np.bool_)
 
 

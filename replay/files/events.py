@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 
 import numpy as np
 import pyarrow as pa
@@ -41,8 +42,8 @@ class EventReader:
         self._file, self._format, self._reading, self._account = file, file.format, reading, account
         self._symbol_map = symbol_map
         from_path = self._format.from_path(file.path) or {}
-        self._times = Times(self._format.time, reading, file.path, from_path, file.habits)
-        self._name = from_path.get("symbol", "").upper() or reading.symbol
+        self._times = Times(self._format, reading, file.path, from_path, file.habits)
+        self.day, self._name_in_path = self._times.day, from_path.get("symbol", "").upper()
         self._scale = None if self._format.price.may_be_unscaled else self._format.price.scale
 
     def chosen(self, rows: Rows) -> Rows:
@@ -60,11 +61,15 @@ class EventReader:
         ts_ns = self._times.read(rows)
         subjects, names = self._subjects(rows)
         kinds = self._kinds(rows, subjects)
+        # What `streamer ticks` prints has a pair's `accept` in the symbol column too.
+        for row in np.flatnonzero(kinds == Kind.ACCEPT).tolist():
+            if (name := names[row].as_py()) == pair_in_name(name) and name not in self._reading.listings:
+                kinds[row] = Kind.ACCEPT_RATE
         is_fx = about_pairs(kinds)
         names = self._tidied(rows, names, kinds, is_fx)
         rules = None
         if self._format.ineligible or "conditions" in rows:
-            kinds, rules = judge(rows, self._format, kinds, names, self._reading.listings)
+            kinds, rules = judge(rows, self._format, kinds, names, self._reading.listings, self._account.has_close)
         prices = self._prices(rows, kinds, is_fx)
         sizes = rows.numbers("size", percent=False) if self._reading.with_sizes and "size" in rows else None
         return Reasoned(rows, TickBatch(names, ts_ns, prices, kinds, sizes), rules)
@@ -98,7 +103,12 @@ class EventReader:
         return subjects, _encoded(names, codes)
 
     def _name_of_file(self, has_rates: bool) -> str:
-        if name := self._name or (pair_in_name(self._file.path) if has_rates else None):
+        path, given = self._file.path, self._reading.symbol
+        own = self._name_in_path or (pair_in_name(PurePosixPath(path).name) if has_rates else None)
+        if own and given and own != pair_named(given):
+            cause = f"its name gives {own}, so --symbol is not used for it"
+            self._file.habits.warn_once(None, cause, "Translate it with --symbol-map if that is wrong.")
+        if name := own or given or (pair_in_name(path) if has_rates else None):
             return name
         subject, example = ("pair", "EURUSD") if has_rates else ("symbol", "IBM")
         cause = f"has no {subject} column, and its name does not give one"
@@ -111,7 +121,8 @@ class EventReader:
             suffixes, suffix_codes = rows.words("suffix")
             pairs, codes = np.unique(codes * len(suffixes) + suffix_codes, return_inverse=True)
             names, suffixes = names.take(pairs // len(suffixes)), suffixes.take(pairs % len(suffixes))
-            names = pc.if_else(pc.equal(suffixes, ""), names, pc.binary_join_element_wise(names, suffixes, "."))
+            has_none = pc.is_in(pc.utf8_lower(suffixes), pa.array(ABSENT))
+            names = pc.if_else(has_none, names, pc.binary_join_element_wise(names, suffixes, "."))
         for old, new in self._format.symbols.replace.items():
             names = pc.replace_substring(names, old, new)
         return names, codes
@@ -185,7 +196,7 @@ def _kinds_labelled(label: str) -> Sequence[int]:
     """What a type means for a symbol, a pair and an index. What `streamer ticks` prints has only a symbol column."""
     if label == INELIGIBLE_LABEL:
         return [INELIGIBLE] * len(KINDS)
-    if not label:
+    if label in ABSENT:
         return Kind.TRADE, Kind.RATE, _NO_KIND
     for_symbol = (KINDS["index"] | KINDS["pair"] | KINDS["symbol"]).get(label, _NO_KIND)
     for_pair = (KINDS["pair"] | {"clock": Kind.CLOCK, "quote": Kind.RATE}).get(label, _NO_KIND)

@@ -9,14 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from streamer.book.reading.sources import open_file
+from streamer.book.reading.sources import is_note, open_file
 from streamer.model.errors import Fault, InputError
 
 STANDARD_INPUT = "-"
 REJECTS_NAME = "rejected-rows.csv"
-# Whatever else is in a folder is taken for data, so that a file with an odd name is never passed over.
-_NOT_DATA = frozenset({".md", ".toml", ".pdf", ".png", ".svg", ".html", ".py", ".log", ".md5", ".sha256", ".crc"})
-_NOTES = ("readme", "license", "licence", "_success", "manifest.json", "metadata.json", "condition.json", "symbology.")
+_STANDARD_INPUT_NAME = "standard input"
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Input:
 
     @property
     def name(self) -> str:
-        return "standard input" if self.path is None else str(self.path)
+        return _STANDARD_INPUT_NAME if self.path is None else str(self.path)
 
     @property
     def size(self) -> int:
@@ -34,6 +32,11 @@ class Input:
 
     def open(self) -> AbstractContextManager[IO[bytes]]:
         return nullcontext(sys.stdin.buffer) if self.path is None else open_file(self.path)
+
+
+def full_path(name: str) -> str:
+    """Where a source's symbol, date and zone are looked for. The working folder says nothing of standard input."""
+    return f"/{name}" if name.partition("/")[0] == _STANDARD_INPUT_NAME else Path(name).absolute().as_posix()
 
 
 def find_inputs(arguments: Sequence[str]) -> list[Input]:
@@ -72,7 +75,5 @@ def _data_files(folder: Path) -> Iterator[Path]:
         real = os.path.realpath(parent)
         folders[:] = [] if real in seen else [name for name in folders if not name.startswith((".", "__MACOSX"))]
         seen.add(real)
-        for name in files:
-            is_note = name.lower().startswith((*_NOTES, ".", "~$")) or name == REJECTS_NAME
-            if not is_note and Path(name).suffix.lower() not in _NOT_DATA:
-                yield Path(parent, name)
+        names = set(files)
+        yield from (Path(parent, name) for name in files if name != REJECTS_NAME and not is_note(name, names))

@@ -84,12 +84,16 @@ def _line_by_line(
             damaged.append(Fault(habits.file, line, "the line is not one JSON object", "Mend or remove it."))
     keys = list(dict.fromkeys(key for found in objects for key in found))
     cells = {
-        place: pa.array([_text(found.get(keys[place])) for found in objects], pa.string()) for place in wanted(keys)
+        place: pa.array([_text(found.get(keys[place]), habits.decimal) for found in objects], pa.string())
+        for place in wanted(keys)
     }
     return keys, Block(cells, np.array(lines, np.int64), damaged, passage)
 
 
-def _text(value: object) -> str:
+def _text(value: object, decimal_mark: str | None) -> str:
+    """A number takes the mark that the user has stated for those written as text."""
+    if isinstance(value, float) and decimal_mark == ",":
+        return str(value).removesuffix(".0").replace(".", ",")
     if isinstance(value, list) and all(isinstance(each, int | str) for each in value):
         return ",".join(map(str, value))
     return "" if value is None else _NESTED if isinstance(value, list | dict) else str(value)

@@ -4,15 +4,16 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain
-from pathlib import Path
 
 import pyarrow as pa
 
 from replay.files.binary import DBN_START, PARQUET_START, Parquet, dbn_as_csv
 from replay.files.description import NATIVE, Format, built_in
+from replay.files.inputs import full_path
 from replay.files.json_lines import json_blocks, keys_in
 from replay.files.options import Account, Reading, advice
 from replay.files.rows import Rows
+from streamer.book.reading.dates import NO_DAY, spelt_days
 from streamer.book.reading.delimited import Block, Layout, blocks, find_layout, headerless_layout
 from streamer.book.reading.habits import Habits, shown
 from streamer.book.reading.headings import key_of, place_columns, refuse_near_misses
@@ -20,6 +21,7 @@ from streamer.book.reading.sources import Source
 from streamer.book.reading.text import Passage, passages
 from streamer.book.table import text_of
 from streamer.model.currencies import is_major
+from streamer.model.times import from_day_number
 
 _FITS = 100
 _NO_COUNT = -1
@@ -30,7 +32,7 @@ class TickFile:
     """`stack` holds what must stay open while `blocks()` is read."""
 
     def __init__(self, source: Source, reading: Reading, account: Account, stack: ExitStack) -> None:
-        self.path = Path(source.name).absolute().as_posix()
+        self.path = full_path(source.name)
         self._named = reading.format
         given = reading.spelling.model_dump(exclude_none=True)
         self.habits = Habits(
@@ -46,6 +48,7 @@ class TickFile:
         self._headings: dict[str, str] = {}
         self._header_line: int | None = None
         self._declared_rows: int | None = None
+        self._declared_date = ""
         self.blocks: Iterator[tuple[Sequence[str], Block]]
         if source.start.startswith(PARQUET_START):
             parquet = Parquet(stack.enter_context(source.seekable()), self.habits)
@@ -67,8 +70,19 @@ class TickFile:
         }
         return Rows(cells, self._headings, block.lines, self.habits, block)
 
-    def check_trailer(self, rows: int) -> None:
+    def refuse_another_header(self, headings: Sequence[str], rows: Rows) -> None:
+        """Set aside as a damaged row, it would leave the rows below it to be read under the wrong headings."""
+        for line in sorted(fault.line or 0 for fault in rows.damaged) if self._header_line else ():
+            cells = rows.block.text_of(line).split(self.habits.delimiter)
+            if self._score(cells) == _FITS and [*map(key_of, cells)] != [*map(key_of, headings)]:
+                raise self.habits.error(line, "another header starts here, with other columns", "Split the file there.")
+
+    def check_trailer(self, rows: int, day: int) -> None:
         """People cut such files down on purpose, so a wrong count is no error."""
+        declared = int(spelt_days([self._declared_date], self.habits, lambda _: 0)[0])
+        if NO_DAY not in (declared, day) and declared != day:
+            cause = f"is read as of {from_day_number(day)}, but its last line says {from_day_number(declared)}"
+            raise self.habits.error(None, cause, "Put the right date in its name, or in --date if that has none.")
         if self.format.trailer and self._declared_rows not in (rows, _NO_COUNT):
             found = (
                 f"no {self.format.trailer} line"
@@ -159,13 +173,15 @@ class TickFile:
         return places
 
     def _without_trailer(self, text: Iterable[Passage], layout: Layout) -> Iterator[Passage]:
-        """The trailer gives way to an empty line. Its last number is the count of rows."""
+        """The trailer gives way to an empty line. Its last number is the count of rows, and may follow the date."""
         word = re.escape(self.format.trailer.encode())
         trailer = re.compile(rb'"?%s"?(%s[^\n]*)?' % (word, re.escape(layout.delimiter.encode())))
         for passage in text:
             end = len(passage.data.rstrip(b' \t\n"' + layout.delimiter.encode()))
             if found := trailer.fullmatch(passage.data, passage.data.rfind(b"\n", 0, end) + 1, end):
-                self._declared_rows = int([_NO_COUNT, *re.findall(rb"\d{1,18}", found[0])][-1])
+                *others, count = re.findall(r"\d{1,18}", found[0].decode()) or [_NO_COUNT]
+                self._declared_rows = int(count)
+                self._declared_date = next((number for number in others if len(number) == len("20240325")), "")
                 rest = passage.data[passage.data.index(b"\n", end) :]
                 yield Passage(passage.data[: found.start()] + rest, passage.first_line, passage.count)
             else:

@@ -33,6 +33,8 @@ class Account:
     rows: int = 0
     files: Counter[str] = field(default_factory=Counter)  # by format
     left_out: Counter[str] = field(default_factory=Counter)  # by reason
+    # For each of the book's symbols that has closing prints, whether any was on its listing venue.
+    has_close: dict[str, bool] = field(default_factory=dict)
     faults: Faults = field(default_factory=Faults)  # warnings only
 
     def leave_out(self, reason: str, count: int) -> None:

@@ -15,6 +15,7 @@ from replay.files.description import Test
 from streamer.book.reading.columns import Table
 from streamer.book.reading.delimited import Block
 from streamer.book.reading.habits import Habits
+from streamer.book.reading.numbers import ABSENT
 from streamer.book.writing import as_text, replacing
 from streamer.model.arrays import Flags, Ints
 from streamer.model.errors import InputError
@@ -53,7 +54,7 @@ class Rows(Table):
         passes = np.ones(len(self), np.bool_)
         for column, wanted in test.items():
             values, codes = self.encoded(column)
-            accepted = set(map(code_of, wanted))
+            accepted = {*map(code_of, wanted), *(ABSENT if "" in wanted else ())}
             passes &= np.array([code_of(value) in accepted for value in values.to_pylist()], np.bool_)[codes]
         return passes
 

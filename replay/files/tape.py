@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import IO, TypeVar
 
 import numpy as np
@@ -19,7 +18,7 @@ import pyarrow as pa
 from replay.files.conditions import INELIGIBLE, Closes
 from replay.files.direction import Direction
 from replay.files.events import EventReader, Reasoned
-from replay.files.inputs import Input
+from replay.files.inputs import Input, full_path
 from replay.files.names import Names, SymbolMap
 from replay.files.opening import TickFile
 from replay.files.options import Account, Reading
@@ -88,6 +87,7 @@ class Tape:
             for headings, block in stack.enter_context(closing(_ahead(file.blocks))):
                 rows = reader.chosen(file.rows(headings, block))
                 read = reader.read(rows) if len(rows) else None
+                file.refuse_another_header(headings, rows)
                 rejects.take(rows)
                 self.account.leave_out(DAMAGED, len(rows.damaged))
                 if read:
@@ -96,7 +96,7 @@ class Tape:
         if direction.is_newest_first and not file.format.rates_per:
             self._spool.reverse_from(first_piece)
         self.account.files[file.format.name] += 1
-        file.check_trailer(self.account.rows - rows_before)
+        file.check_trailer(self.account.rows - rows_before, reader.day)
 
     def _add(self, read: Reasoned, reader: EventReader, direction: Direction) -> None:
         events, lines = read.events, read.rows.lines
@@ -172,6 +172,13 @@ def read_tape(
         if passed_over and reading.format:
             cause = f"is not named as {reading.format.name} files are, and is not read ({len(passed_over)} such files)"
             account.faults.add(Fault(passed_over[0], None, cause, "Name it on its own if it should be."), warning=True)
+        if unclosed := [symbol for symbol, found in account.has_close.items() if not found]:
+            cause = (
+                f"{unclosed[0]} has closing prints, but none on {reading.listings[unclosed[0]]}, so none is its close"
+            )
+            remedy = "Check that its exchange is the one that lists it."
+            others = f" (likewise for {len(unclosed) - 1:,} more)" * (len(unclosed) > 1)
+            account.faults.add(Fault("instruments.csv", None, cause + others, remedy), warning=True)
         yield tape
 
 
@@ -183,4 +190,4 @@ def _report(on_progress: Callable[[int], None], done: int, file: IO[bytes]) -> N
 def _is_of_another_kind(source: Source, reading: Reading) -> bool:
     """A vendor's folder holds quotes and bars beside the trades, and with no header only its name tells a file."""
     named = reading.format
-    return bool(named and named.header and named.path and not named.from_path(Path(source.name).absolute().as_posix()))
+    return bool(named and named.header and named.path and not named.from_path(full_path(source.name)))

@@ -1,5 +1,6 @@
 """Reads the time of each row as integer nanoseconds since the epoch, however it is written."""
 
+import re
 from collections.abc import Mapping
 from datetime import date
 from pathlib import PurePosixPath
@@ -8,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from replay.files.description import TIME_ROLES, TimeRules
+from replay.files.description import TIME_ROLES, Format
 from replay.files.options import Reading
 from replay.files.rows import Rows
 from replay.files.time_text import NO_TIME, UNIT_NS, counts_ns, epoch_unit, is_time_of_day, split_stamps, times_of_day
@@ -18,11 +19,13 @@ from streamer.book.reading.habits import Habits, shown
 from streamer.book.reading.headings import plain_name
 from streamer.book.reading.numbers import cast_or_none, matches
 from streamer.model.arrays import Flags, Ints
-from streamer.model.times import DAY_NS, EARLIEST_NS, day_number, midnight_ns
+from streamer.model.times import DAY_NS, EARLIEST_NS, day_number, from_day_number, midnight_ns
 
 END_NS = midnight_ns(date(2100, 1, 1))
 _COUNT = r"^\d{1,19}([.,]\d+)?$"
 _COMPACT_STAMP = r"^(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3})?$"
+# `Time (GMT+2)` does not say UTC.
+_SAYS_UTC = re.compile(r"(^|_)(utc|gmt)($|_(?!0*[1-9]))")
 _OUT_OF_RANGE = 0
 
 
@@ -30,14 +33,17 @@ class Times:
     """For one file. The unit of a count since the epoch is that of its first rows."""
 
     def __init__(
-        self, rules: TimeRules, reading: Reading, path: str, from_path: Mapping[str, str], habits: Habits
+        self, described: Format, reading: Reading, path: str, from_path: Mapping[str, str], habits: Habits
     ) -> None:
+        rules, self._format_name, self._is_named = described.time, described.name, described is reading.format
         self._rules, self._reading, self._habits = rules, reading, habits
         self._unit: str | None = rules.encoding if rules.encoding in UNIT_NS else None
-        self._day = day_number(reading.day) if reading.day else NO_DAY
-        if "date" in from_path:
-            in_path = int(spelt_days([from_path["date"]], habits, lambda _: 1)[0])
-            self._day = self._day if in_path == NO_DAY else in_path
+        self.day = day_number(reading.day) if reading.day else NO_DAY  # of rows that have no date
+        if "date" in from_path and (in_path := int(spelt_days([from_path["date"]], habits, lambda _: 1)[0])) != NO_DAY:
+            if self.day not in (NO_DAY, in_path):
+                cause = f"its name gives {from_day_number(in_path)}, so --date is not used for it"
+                habits.warn_once(None, cause, "Rename it if that is not its day.")
+            self.day = in_path
         zones = {folder.lower(): zone for folder, zone in rules.zone_by_folder.items()}
         folders = reversed(PurePosixPath(path.lower()).parts)
         self._own_zone = next((zones[folder] for folder in folders if folder in zones), rules.zone)
@@ -73,13 +79,17 @@ class Times:
             times = counts_ns(texts, self._unit)
             return _combined(self._days(rows, role), np.where(times <= 2 * DAY_NS, times, NO_TIME)), True
         if role != "date" and (since_midnight or is_time_of_day(texts)):
+            if pc.max(pc.binary_length(texts)).as_py() <= 4 and matches(texts, r"^\d{3,4}$").all():
+                cause = f"{shown(rows.cell(role, 0))} is ambiguous: it may be hours and minutes, or have lost its zeros"
+                raise self._habits.error(int(rows.lines[0]), cause, "Save the times with seconds, as in 09:59:00.")
             times, offsets = times_of_day(texts, compact=since_midnight)
             return _with_offsets(_combined(self._days(rows, role), times), offsets)
         return self._spelt(rows, texts)
 
     def _plain(self, cells: pa.Array) -> tuple[Ints, bool] | None:
         """The quick way, for a column that a program wrote in one style throughout."""
-        if cells.null_count or pa.types.is_floating(cells.type):
+        # From 2**53, a float has lost some of its digits.
+        if cells.null_count or (pa.types.is_floating(cells.type) and pc.max(cells).as_py() >= 2**53):
             return None
         if (counts := cast_or_none(cells, pa.int64())) is not None:
             self._unit = self._unit or epoch_unit(counts.to_numpy())
@@ -107,23 +117,32 @@ class Times:
     def _days(self, rows: Rows, role: str) -> Ints:
         if "date" in rows:
             return rows.days("date", required=True)
-        if self._day == NO_DAY:
+        if self.day == NO_DAY:
             cause = f"{shown(rows.cell(role, 0))} has no date, and the file's name gives none"
             raise self._habits.error(int(rows.lines[0]), cause, "Give one with --date 2024-03-25.")
-        return np.full(len(rows), self._day)
+        return np.full(len(rows), self.day)
+
+    def _zone(self) -> str | None:
+        """--timezone may be meant for another file, or for --from, so it does not move a file that was detected."""
+        own, given = self._own_zone, self._reading.timezone
+        if not own or not given or zone_named(own) == zone_named(given):
+            return own or given
+        if self._is_named:
+            cause = f"its times are read in {given}, though its format has them in {own}"
+            self._habits.warn_once(None, cause, "Leave out --timezone unless that is so.")
+            return given
+        cause = f"its times are read in {own}, as its format has them"
+        self._habits.warn_once(None, cause, f"If they are in {given}, add --format {self._format_name}.")
+        return own
 
     def _in_utc(self, rows: Rows, role: str, local: Ints, times: Ints) -> Ints:
         def fault(at: int, cause: str, remedy: str) -> Exception:
             row = int(local[at])
             return self._habits.error(int(rows.lines[row]), f"{shown(rows.cell(role, row))} {cause}", remedy)
 
-        says_utc = {"utc", "gmt"} & {*plain_name(rows.headings[role]).split("_")}
-        zone = "UTC" if says_utc else self._reading.timezone or self._own_zone
+        zone = "UTC" if _SAYS_UTC.search(plain_name(rows.headings[role])) else self._zone()
         if zone is None:
             raise fault(0, "has no time zone", "Name it with --timezone, such as America/New_York or UTC.")
-        if self._own_zone and zone_named(zone) != zone_named(self._own_zone):
-            cause = f"its times are read in {zone}, though its format has them in {self._own_zone}"
-            self._habits.warn_once(None, cause, "Leave out --timezone unless that is so.")
         first, second = instants(times, zone_named(zone))
         skipped = local[first > second].tolist()
         remedy = "Check the time zone."

@@ -8,7 +8,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -21,6 +21,13 @@ from streamer.model.errors import Fault, InputError
 CHUNK_BYTES = 1 << 21
 DEEPEST_PACKING = 3
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+# Whatever else is in a folder or an archive is taken for data, so that a file with an odd name is never passed over.
+_NOTE_SUFFIXES = frozenset({".md", ".toml", ".pdf", ".png", ".svg", ".html", ".py", ".log", ".md5", ".sha256", ".crc"})
+_NOTE_STARTS = (
+    *(".", "~$", "readme", "license", "licence", "_success"),
+    *("manifest.json", "metadata.json", "condition.json", "symbology."),
+)
+_TAR, _TAR_MARK_AT = (b"ustar\x00", b"ustar  \x00"), 257
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file, mode="rb"),
@@ -85,7 +92,9 @@ def sources_in(name: str, file: IO[bytes], depth: int = 0) -> Generator[Source, 
         raise InputError(Fault(name, None, f"is packed more than {DEEPEST_PACKING} times over", "Unpack it first."))
     with reporting(name):
         buffered = file if isinstance(file, io.BufferedReader) else io.BufferedReader(cast(io.RawIOBase, file))
-        source = Source(name, buffered, buffered.peek(8)[:8])
+        source, is_tar = Source(name, buffered, buffered.peek(8)[:8]), buffered.peek(8).startswith(_TAR, _TAR_MARK_AT)
+    if is_tar:
+        raise InputError(Fault(name, None, "is a tar archive", "Unpack it, and name the folder."))
     if source.start.startswith(_OLD_EXCEL):
         cause = "is an old or password-protected Excel workbook"
         raise InputError(Fault(name, None, cause, "Save it as CSV, or as .xlsx without a password."))
@@ -105,7 +114,8 @@ def _members(source: Source, depth: int) -> Iterator[Source]:
         if "xl/workbook.xml" in archive.namelist():
             yield Source(source.name, file, source.start, is_workbook=True)
             return
-        members = sorted(name for name in archive.namelist() if not name.endswith("/") and not _is_litter(name))
+        names = {name for name in archive.namelist() if not name.endswith("/")}
+        members = sorted(name for name in names if len(names) == 1 or not is_note(name, names))
         if not members:
             raise InputError(Fault(source.name, None, "is an empty archive", "Fetch or save it again."))
         for member in members:
@@ -115,10 +125,10 @@ def _members(source: Source, depth: int) -> Iterator[Source]:
                 yield from sources_in(f"{source.name}/{member}", opened, depth + 1)
 
 
-def _is_litter(member: str) -> bool:
-    """What macOS adds to an archive, and the notes that vendors do."""
-    path = PurePosixPath(member)
-    is_note = path.name.lower().startswith(("readme", "license", "licence"))
+def is_note(name: str, others: Collection[str]) -> bool:
+    """Whether a file, among the others of its folder or archive, is one that a vendor or a system adds to the data."""
+    path = PurePosixPath(name)
     # HistData ships a status report beside each file, under the same name.
-    is_report = path.name.startswith("DAT_") and path.suffix == ".txt"
-    return path.name.startswith(".") or "__MACOSX" in path.parts or is_note or is_report
+    is_report = path.name.startswith("DAT_") and path.suffix == ".txt" and str(path.with_suffix(".csv")) in others
+    is_named_as_one = path.name.lower().startswith(_NOTE_STARTS) or path.suffix.lower() in _NOTE_SUFFIXES
+    return is_named_as_one or is_report or "__MACOSX" in path.parts
