@@ -5,13 +5,17 @@ a FlatBuffer; the field numbers below are those of Arrow's `Message.fbs`.
 """
 
 import struct
+from collections.abc import Container
 
+import numpy as np
 import pyarrow as pa
 
 from streamer.feed.tick_messages import Refusal
+from streamer.model.arrays import Ints
 
 MOST_ROWS = 1_000_000
 MOST_UNPACKED_BYTES = 128 << 20
+_OFFSET_TYPES = {pa.string().id: np.int32, pa.large_string().id: np.int64}
 _MESSAGE_HEADER, _DICTIONARY_DATA = 2, 1
 _BATCH_LENGTH, _BATCH_BUFFERS, _BATCH_COMPRESSION = 0, 2, 3
 
@@ -26,7 +30,40 @@ def check_size(stream: bytes) -> None:
     except (struct.error, ValueError) as error:
         raise Refusal("malformed", f"not an Arrow stream: {str(error)[:200]}") from None
     if rows > MOST_ROWS or unpacked > MOST_UNPACKED_BYTES:
-        raise Refusal("oversized", f"an Arrow record holds up to {MOST_ROWS} rows and {MOST_UNPACKED_BYTES >> 20} MiB")
+        raise _oversized()
+
+
+def check_text(table: pa.Table, names: Container[str]) -> None:
+    """Rows can share one long text, through a dictionary or views. Reading it would make a copy for each."""
+    for at, field in enumerate(table.schema):
+        may_share = pa.types.is_dictionary(field.type) or pa.types.is_string_view(field.type)
+        if may_share and field.name in names and sum(map(_copied_bytes, table[at].chunks)) > MOST_UNPACKED_BYTES:
+            raise _oversized()
+
+
+def _oversized() -> Refusal:
+    return Refusal("oversized", f"an Arrow record holds up to {MOST_ROWS} rows and {MOST_UNPACKED_BYTES >> 20} MiB")
+
+
+def _copied_bytes(column: pa.Array) -> int:
+    if not isinstance(column, pa.DictionaryArray):
+        return int(_lengths(column).sum())
+    lengths = _lengths(column.dictionary)
+    # With usual symbols a bound is enough, and the rows need not be looked at.
+    if (bound := int(lengths.max(initial=0)) * max(len(column), len(lengths))) <= MOST_UNPACKED_BYTES:
+        return bound
+    return max(int(lengths.take(np.asarray(column.indices.drop_null())).sum()), int(lengths.sum()))
+
+
+def _lengths(texts: pa.Array) -> Ints:
+    """Of an array as the stream gave it, and so not a slice."""
+    if len(texts) and pa.types.is_string_view(texts.type):
+        # A view is 16 bytes, and begins with its length. That of a null may hold anything.
+        lengths = np.frombuffer(texts.buffers()[1], np.uint32, 4 * len(texts))[::4]
+        return np.asarray(lengths * np.asarray(texts.is_valid()), np.int64)
+    if len(texts) and (offset := _OFFSET_TYPES.get(texts.type.id)):
+        return np.asarray(np.diff(np.frombuffer(texts.buffers()[1], offset, len(texts) + 1)), np.int64)
+    return np.zeros(0, np.int64)
 
 
 def _declared(message: pa.Message) -> tuple[int, int]:

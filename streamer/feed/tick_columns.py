@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from streamer.feed.arrow_limits import check_size
+from streamer.feed.arrow_limits import check_size, check_text
 from streamer.feed.tick_messages import Refusal, parse_kind, parse_message, parse_time
 from streamer.model.arrays import Codes, Flags, Floats, Ints
 from streamer.model.ticks import KINDS, MAY_HAVE_PRICE, NEEDS_PRICE, Kind, TickBatch, among, impossible_prices
@@ -15,6 +15,7 @@ from streamer.model.times import EARLIEST_NS, LATEST_NS
 
 ARROW_HEADER = ("content-type", b"application/vnd.apache.arrow.stream")
 _BAD_KIND = 255
+_FIELDS = frozenset({*KINDS, "ts", "type", "price", "rate", "bid", "ask"})
 
 
 def read_arrow(value: bytes | None) -> pa.Table:
@@ -23,6 +24,7 @@ def read_arrow(value: bytes | None) -> pa.Table:
         table = pa.ipc.open_stream(value, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()
         table.validate(full=True)
         table.column_names  # noqa: B018 - a name that is not UTF-8 fails only when asked for
+        check_text(table, _FIELDS)
     except (pa.ArrowException, OSError, UnicodeError, TypeError) as error:
         raise Refusal("malformed", f"not an Arrow stream: {str(error)[:200]}") from None
     return table
@@ -57,7 +59,7 @@ def parse_columns(table: pa.Table) -> tuple[TickBatch, Flags]:
 
 def explain_row(table: pa.Table, batch: TickBatch, row: int) -> Refusal:
     """Why `parse_columns` found that row invalid."""
-    known = {*KINDS, "type", "price", "rate", "bid", "ask"}.intersection(table.column_names)
+    known = _FIELDS.intersection(table.column_names) - {"ts"}
     try:
         message = {name: table[name][row].as_py() for name in known}
         ts = table["ts"][row].as_py() if _is_text(table["ts"].type) else int(batch.ts_ns[row])
@@ -93,11 +95,12 @@ def _column(table: pa.Table, name: str, fits: Callable[[pa.DataType], bool], wan
 
 def _text(table: pa.Table, name: str) -> pa.Array:
     column = _column(table, name, _is_text, "text")
-    return (
-        column
-        if isinstance(column, pa.DictionaryArray) and column.type.value_type == pa.string()
-        else column.cast(pa.string())
-    )
+    if not isinstance(column, pa.DictionaryArray):
+        return column.cast(pa.string())
+    if column.type.value_type == pa.string():
+        return column
+    # Arrow cannot cast a dictionary of views as a whole.
+    return pa.DictionaryArray.from_arrays(column.indices, column.dictionary.cast(pa.string()))
 
 
 def _numbers(table: pa.Table, name: str) -> Floats:

@@ -116,6 +116,28 @@ def test_arrow_takes_usual_column_types():
     assert [(reject.row, reject.reason) for reject in result.rejects] == [(1, "no_symbol")]
 
 
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.string_view()])
+def test_arrow_takes_a_dictionary_of_any_text(kind):
+    cells = {"symbol": "A", "ts": "2026-05-22T08:00:03.799308985Z", "type": "close"}
+    columns = {name: pa.DictionaryArray.from_arrays([0], pa.array([cell], kind)) for name, cell in cells.items()}
+    assert events(decoded(arrow(**columns, price=[101.5]), headers=ARROW)) == [("A", TS, 101.5, Kind.CLOSE)]
+
+
+@pytest.mark.parametrize("field", ["symbol", "ts", "type"])
+@pytest.mark.parametrize("is_view", [False, True])
+def test_a_long_text_that_every_row_shares_is_refused_before_it_is_copied(field, is_view):
+    rows, text = 1400, "A" * 100_000
+    if is_view:
+        _, view, data = pa.array([text], pa.string_view()).buffers()
+        shared = pa.Array.from_buffers(
+            pa.string_view(), rows, [None, pa.py_buffer(view.to_pybytes()[:16] * rows), data]
+        )
+    else:
+        shared = pa.DictionaryArray.from_arrays([0] * rows, [text])
+    value = arrow(**{name: [cell] * rows for name, cell in GOOD.items()} | {field: shared})
+    assert [reject.reason for reject in decoded(value, headers=ARROW).rejects] == ["oversized"]
+
+
 def test_arrow_times_with_no_zone_are_refused():
     value = arrow(symbol=["A"], ts=pa.array([TS], pa.timestamp("ns")), price=[1.0])
     assert "timestamps with a zone" in decoded(value, headers=ARROW).rejects[0].detail
