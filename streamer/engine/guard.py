@@ -162,8 +162,8 @@ class Guard:
         self._take(slot, max(ts_ns, slots.ts_ns[slot]), price, day, Kind.ACCEPT)
         return None
 
-    def _cancel(self, slot: int, _ts_ns: int, price: float, day: int) -> str | None:
-        """Withdraw the latest trade at that price, or simply the latest if no price is given."""
+    def _cancel(self, slot: int, ts_ns: int, price: float, day: int) -> str | None:
+        """Of the trades made by then, withdraw the latest at that price, or simply the latest if it has no price."""
         slots = self._slots
         if slots.held_count[slot] and (math.isnan(price) or price in (slots.held_first[slot], slots.held_last[slot])):
             slots.held_count[slot] = 0
@@ -172,7 +172,9 @@ class Guard:
             return "after_close"
         newest_first = [(slots.top[slot] - back) % HISTORY for back in range(slots.depth[slot])]
         matches = (
-            back for back, at in enumerate(newest_first) if math.isnan(price) or slots.past_prices[slot, at] == price
+            back
+            for back, at in enumerate(newest_first)
+            if slots.past_ts_ns[slot, at] <= ts_ns and (math.isnan(price) or slots.past_prices[slot, at] == price)
         )
         if (found := next(matches, None)) is None:
             return "nothing_to_cancel"

@@ -1,5 +1,6 @@
 """The engine for use from Python."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
@@ -14,7 +15,7 @@ from streamer.model.book import Book
 from streamer.model.errors import Fault, InputError
 from streamer.model.levels import Level
 from streamer.model.ticks import TickBatch
-from streamer.model.times import NEVER_NS
+from streamer.model.times import NEVER_NS, to_datetime
 from streamer.service.live.opener import Opener, failure_of
 
 
@@ -24,6 +25,7 @@ class Calculator:
     def __init__(self, book: Book) -> None:
         self._engine = Engine(compile_universe(book, None))
         self._opener = Opener(book, list(book.indices.values()))
+        self._unreturned: list[Level] = []  # valued by a call that then raised
 
     def feed(self, ticks: Iterable[Mapping[str, Any]] | pa.Table | pa.RecordBatch) -> None:
         """Take messages, as dicts or as Arrow columns. If any is invalid, raise `InputError` and take none."""
@@ -42,14 +44,17 @@ class Calculator:
             raise InputError(Fault("time", None, refusal.detail, "Give a time with its zone.")) from None
         if not engine.time_ns and engine.waiting.next_due_ns != NEVER_NS:
             engine.time_ns = engine.waiting.next_due_ns - 1
-        levels: list[Level] = []
+        levels = self._unreturned
         while 0 < engine.time_ns < through_ns:
             if opener.due_ns <= engine.time_ns + 1:
                 engine.open(opener.open(engine.time_ns + 1, engine.markets.feed_prices()))
             if opener.failures:
                 raise failure_of(opener.failures)
             levels += (level for batch in engine.advance(min(through_ns, opener.due_ns - 1)) for level in batch)
-        return sorted(levels, key=lambda level: (level.ts, level.ticker))
+        levels.sort(key=lambda level: (level.ts, level.ticker))
+        count = bisect_right(levels, to_datetime(through_ns), key=lambda level: level.ts)
+        self._unreturned = levels[count:]
+        return levels[:count]
 
 
 def _refused(row: int | None, refusal: Refusal) -> InputError:

@@ -191,6 +191,14 @@ class TestEvents:
         ticks = trades(101, 102, 103) + [tick("A", "13:30:09", price, "cancel") for price in cancels]
         assert final(book, ticks) == 5 * left + 500
 
+    @pytest.mark.parametrize("price", [105, None])
+    def test_a_cancel_that_arrives_late_spares_the_trades_made_after_it(self, book, price):
+        calculator = Calculator(book)
+        calculator.feed([*trades(105), tick("A", "13:30:05", 100), tick("A", "13:30:07", 105)])
+        calculator.levels_through(at("13:30:15"))
+        calculator.feed([tick("A", "13:30:02", price, "cancel")])
+        assert [each.level for each in calculator.levels_through(at("13:30:30"))] == [1025]
+
     def test_a_halt_keeps_the_last_price_until_resume(self, book):
         ticks = [*trades(101), tick("A", "13:30:02", kind="halt"), tick("A", "13:30:03", 109)]
         ticks += [tick("A", "13:30:20", kind="resume"), tick("A", "13:30:35", 103)]
@@ -325,6 +333,14 @@ class TestApi:
         with pytest.raises(InputError, match=r"ticks\[1\]: price -1 is not a number from"):
             calculator.feed(trades(101, -1))
         assert calculator.levels_through(at("13:30:15")) == []
+
+    def test_a_day_that_cannot_be_opened_loses_no_level_of_the_day_before(self, tmp_path):
+        calculator = Calculator(make_book(tmp_path, actions=ACTIONS + "2024-03-26,A,dividend,500,,,,,,"))
+        calculator.feed([tick("A", "19:59:40", 101)])
+        with pytest.raises(StreamerError, match="test cannot be calculated"):
+            calculator.levels_through(at("2024-03-26T14:00:00Z"))
+        assert [(each.seq, each.level) for each in calculator.levels_through(at("19:59:45"))] == [(1, 1005)]
+        assert [(each.seq, each.level) for each in calculator.levels_through(at("21:00:00"))] == [(2, 1005)]
 
 
 class TestAcrossTimeZones:
