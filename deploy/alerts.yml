@@ -27,7 +27,7 @@ groups:
           runbook: docs/runbook.md#the-service-is-down
 
       - alert: StreamerFeedStuck
-        expr: streamer_problem{code=~"silent_feed|stalled|input_gap"} == 1
+        expr: streamer_problem{code=~"silent_feed|silent_exchange|stalled|input_gap"} == 1
         for: 15s
         labels: {severity: page}
         annotations:

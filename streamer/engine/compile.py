@@ -22,6 +22,7 @@ def currencies_in_use(book: Book) -> set[str]:
 
 
 def compile_universe(book: Book, silence: timedelta | None) -> Universe:
+    """With no `silence`, as on the event clock, neither a quiet feed nor a quiet exchange is doubt."""
     (exchanges, exchange_of), (currencies, currency_of) = book.instruments.by_exchange, book.instruments.by_currency
     fixed = {currency for fixings in book.fixings.values() for pair in fixings for currency in (pair[:3], pair[3:])}
     paid = {major_unit(action.currency)[0] for action in book.actions if action.currency and not action.faults}
@@ -38,6 +39,7 @@ def compile_universe(book: Book, silence: timedelta | None) -> Universe:
         book.settings.guard.model_dump(),
         book.settings.service.firm_from,
         span_ns(silence) if silence else None,
+        (span_ns(book.settings.service.exchange_silence) or None) if silence else None,
     )
 
 

@@ -8,6 +8,7 @@ from streamer.engine.events import Waiting
 from streamer.engine.markets import Markets
 from streamer.engine.series import Archive, Series
 from streamer.engine.setup import Cohort, OpeningBook, Tree, Universe
+from streamer.engine.silence import Silence
 from streamer.engine.tally import Tally
 from streamer.engine.valuation import Valuation
 from streamer.model.arrays import Flags, Ints
@@ -24,6 +25,7 @@ class OpenCohort:
     def __init__(self, valuation: Valuation, series: Series, after_ns: int) -> None:
         self.cohort, self.valuation, self.series = valuation.cohort, valuation, series
         self._held: tuple[frozenset[str], Flags] = frozenset(), np.zeros(len(self.cohort.tickers), np.bool_)
+        self.silent_exchanges: list[int] = []  # those that put a ticker in doubt at the last boundary
         self.move_past(after_ns)
 
     def move_past(self, ts_ns: int) -> None:
@@ -76,15 +78,16 @@ class Engine:
                 for events in self.waiting.take(step_ns):
                     self.markets.apply(events)
             self.time_ns = step_ns
+            silence = self._silence()
             for each in self.cohorts:
-                if each.next_ns == step_ns and (batch := self._value(each, through_ns, in_doubt)):
+                if each.next_ns == step_ns and (batch := self._value(each, through_ns, in_doubt, silence)):
                     levels.append(batch)
             if step_ns == through_ns:
                 return levels
 
     def is_silent(self) -> bool:
         """Whether the feed has said nothing for too long while some exchange was open."""
-        return bool(self._silent_exchanges().any())
+        return bool(self._silence().of_feed().any())
 
     def latest(self) -> list[LevelBatch]:
         return [batch for each in self.cohorts for batch in each.series.latest()]
@@ -129,7 +132,7 @@ class Engine:
             valuation, Series(cohort, self._archive.get(cohort.tickers), self.universe.firm_from), self.time_ns
         )
 
-    def _value(self, each: OpenCohort, through_ns: int, in_doubt: bool) -> LevelBatch | None:
+    def _value(self, each: OpenCohort, through_ns: int, in_doubt: bool, silence: Silence) -> LevelBatch | None:
         values, held = each.valuation.values(), each.held(self.markets.held_indices)
         each.series.record(values, held)
         if self.time_ns < self.publish_from_ns:
@@ -137,13 +140,11 @@ class Engine:
             each.move_past(max(self.time_ns, min(self.waiting.next_due_ns - 1, self.publish_from_ns - 1, through_ns)))
             return None
         each.move_past(self.time_ns)
-        doubtful = each.cohort.in_doubt | in_doubt
-        if (silent := self._silent_exchanges()).any():
-            doubtful |= each.valuation.trading(silent)
-        return each.series.publish(self.time_ns, values, doubtful[each.cohort.rows], held)
+        doubtful = (each.cohort.in_doubt | in_doubt)[each.cohort.rows]
+        if self.universe.silence_ns is not None:
+            unheard, exchanges = silence.doubts(each.valuation)
+            doubtful, each.silent_exchanges = doubtful | unheard, np.flatnonzero(exchanges).tolist()
+        return each.series.publish(self.time_ns, values, doubtful, held)
 
-    def _silent_exchanges(self) -> Flags:
-        silence_ns, hours = self.universe.silence_ns, self.markets.hours
-        if silence_ns is None or self.time_ns - max(self.markets.last_tick_ns, self.publish_from_ns) <= silence_ns:
-            return np.zeros(0, np.bool_)
-        return hours.is_open(self.time_ns) & hours.is_open(self.time_ns - silence_ns)
+    def _silence(self) -> Silence:
+        return Silence(self.universe, self.markets, self.time_ns, self.publish_from_ns)

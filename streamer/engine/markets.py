@@ -13,11 +13,13 @@ from streamer.model.arrays import Ints, Positions
 from streamer.model.feed_prices import FeedPrice, FeedPrices
 from streamer.model.opening import PriceAdjustment
 from streamer.model.settings import GuardSettings
-from streamer.model.ticks import Kind, TickBatch, about_pairs
+from streamer.model.ticks import Kind, TickBatch, about_pairs, among
 from streamer.model.times import DAY_NS, from_day_number
 
 # By then, every exchange has long reached an ex-date.
 _SETTLED_DAYS = 3
+# An operator sends none of these, so an override never makes a dead feed look alive.
+_SIGNS_OF_LIFE = frozenset({Kind.TRADE, Kind.CLOSE, Kind.CLOCK})
 
 
 class Markets:
@@ -48,10 +50,11 @@ class Markets:
         return Events(slots, batch.ts_ns, batch.prices, kinds)
 
     def apply(self, events: Events) -> None:
-        if events.kinds.max() >= Kind.CLOCK or events.slots.min() == UNKNOWN:
+        last_kind = int(events.kinds.max())
+        heard_ns = events.ts_ns if last_kind <= Kind.CLOSE else events.ts_ns[among(events.kinds, _SIGNS_OF_LIFE)]
+        self.last_tick_ns = int(heard_ns.max(initial=self.last_tick_ns))
+        if last_kind >= Kind.CLOCK or events.slots.min() == UNKNOWN:
             events = self._apply_others(events)
-        else:
-            self.last_tick_ns = max(self.last_tick_ns, int(events.ts_ns.max()))
         if not len(events.slots):
             return
         days = self._trading_days(events)
@@ -120,7 +123,6 @@ class Markets:
     def _apply_others(self, events: Events) -> Events:
         """Deal with all but the events of known instruments, and return those."""
         kinds, known = events.kinds, events.slots != UNKNOWN
-        self.last_tick_ns = int(events.ts_ns.max(where=kinds <= Kind.CLOCK, initial=self.last_tick_ns))
         self._tally.leave_out("not_in_book", int((~known & (kinds != Kind.CLOCK)).sum()))
         if (rates := known & about_pairs(kinds)).any():
             self.rates.apply(events.select(rates))

@@ -7,10 +7,14 @@ import numpy as np
 from streamer.engine.price_state import copy_rows, matching
 from streamer.engine.setup import Cohort, Tree
 from streamer.engine.valuation import Values
-from streamer.model.arrays import Flags, Positions, round_half_up
+from streamer.model.arrays import Flags, Floats, Positions, round_half_up
 from streamer.model.levels import FIRM, HELD, INDICATIVE, PARTIAL, LevelBatch
 
 _WEIGHT_DECIMALS = 6
+
+
+def is_firm(live_weights: Floats, firm_from: float) -> Flags:
+    return live_weights.round(_WEIGHT_DECIMALS) >= firm_from
 
 
 class Columns:
@@ -73,7 +77,7 @@ class Series:
 
     def publish(self, ts_ns: int, values: Values, in_doubt: Flags, held: Flags) -> LevelBatch:
         columns, weights = self.columns, values.live_weights.round(_WEIGHT_DECIMALS)
-        status = np.where(weights >= self._firm_from, np.uint8(FIRM), np.uint8(PARTIAL))
+        status = np.where(is_firm(weights, self._firm_from), np.uint8(FIRM), np.uint8(PARTIAL))
         status[in_doubt], status[held] = INDICATIVE, HELD
         due = ~self._cohort.on_change | (columns.level != columns.published) | (status != columns.status)
         rows = slice(None) if due.all() else np.flatnonzero(due)

@@ -29,6 +29,7 @@ class Universe:
     guard: Tree  # the fields of `GuardSettings`
     firm_from: float
     silence_ns: int | None
+    exchange_silence_ns: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,13 @@ class Hours:
 
     def is_open(self, ts_ns: int) -> Flags:
         return np.asarray(self.trading_day[self.row(ts_ns)] != SHUT)
+
+    def open_ns(self, since_ns: Ints, until_ns: int, day: int | None = None) -> Ints:
+        """How long each exchange has been open since its own time, or one for all; with `day`, on that day alone."""
+        first, last = self.row(min(int(since_ns.min()), until_ns)), self.row(until_ns)
+        edges, days = self.edges_ns[first:last], self.trading_day[first : last + 1]
+        spans = np.append(edges, until_ns)[:, None] - np.maximum(np.append(0, edges)[:, None], since_ns)
+        return np.asarray((spans.clip(0) * (days != SHUT if day is None else days == day)).sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)

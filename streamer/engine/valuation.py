@@ -22,6 +22,8 @@ class Values:
 
     levels: Floats
     live_weights: Floats
+    totals: Floats
+    worth: Floats  # of one share, for each column
 
 
 class Valuation:
@@ -34,7 +36,7 @@ class Valuation:
         used, self._currency_of = np.unique(universe.currency_of[cohort.instruments], return_inverse=True)
         self._majors = [major_unit(universe.currencies[code])[0] for code in used]
         self._units = np.array([major_unit(universe.currencies[code])[1] for code in used])
-        self._exchange_of = universe.exchange_of[cohort.instruments]
+        self.exchange_of = universe.exchange_of[cohort.instruments]
         self._cached: tuple[tuple[int, int], Values] | None = None
 
     @property
@@ -65,9 +67,15 @@ class Valuation:
         rates = np.array([self._rates.rate(major, self.cohort) for major in self._majors])
         return np.asarray((round_half_up(rates, self.cohort.fx_decimals) * self._units).take(self._currency_of))
 
-    def trading(self, exchange_is_open: Flags) -> Flags:
-        """The indices with a member on one of these exchanges."""
-        return np.asarray(self.holdings @ exchange_is_open[self._exchange_of].astype(np.float64) > 0)
+    def holding(self, columns: Flags) -> Flags:
+        """The tickers with a member among these."""
+        return np.asarray(self.holdings @ columns.astype(np.float64) > 0).take(self.cohort.rows)
+
+    def live_weight_of(self, columns: Flags) -> Floats:
+        """Each ticker's weight in these members, which are live."""
+        values, few = self.values(), np.flatnonzero(columns)
+        parts: Floats = np.asarray(self._by_column[:, few] @ values.worth[few])
+        return parts.take(self.cohort.rows) / values.totals
 
     def _has_news(self, day: int) -> bool:
         """The previous day is in the opening prices, but for an exchange to the west that was still trading then."""
@@ -85,10 +93,12 @@ class Valuation:
 
     def _value(self) -> Values:
         cohort, (prices, days), fx = self.cohort, self.prices(), self.fx()
-        totals, live_totals = self._totals(prices * fx, days == cohort.day)
+        worth = prices * fx
+        totals, live_totals = self._totals(worth, days == cohort.day)
         values = totals.take(cohort.rows)
         if len(columns := cohort.override_columns):
             gaps = round_half_up(cohort.override_prices, cohort.price_decimals) - prices[columns]
             corrections = (days[columns] == NOT_TRADED) * gaps * cohort.override_shares * fx[columns]
             values += np.bincount(cohort.override_tickers, corrections, len(values))
-        return Values(np.maximum(cohort.scale * values + cohort.offset, 0.0), live_totals.take(cohort.rows) / values)
+        levels = np.maximum(cohort.scale * values + cohort.offset, 0.0)
+        return Values(levels, live_totals.take(cohort.rows) / values, values, worth)

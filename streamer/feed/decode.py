@@ -13,12 +13,11 @@ from streamer.feed.tick_messages import Refusal, parse_json
 from streamer.feed.transport import Fetched, Lane, Record
 from streamer.model.arrays import Flags, Positions, is_sorted
 from streamer.model.ticks import TickBatch
-from streamer.model.times import format_instant
+from streamer.model.times import MILLISECOND_NS, format_instant
 
 # Of one Arrow record's bad rows, this many are listed; the last reject counts the rest.
 MOST_REJECTS_PER_RECORD = 100
 _EXCERPT_BYTES = 500
-_MILLISECOND_NS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -122,7 +121,7 @@ def _decode_arrow(lane: Lane, record: Record, rejects: list[Reject]) -> TickBatc
 
 def _refuse_future(decoded: Decoded, ahead_ns: int) -> None:
     records, ts_ns = decoded.records, decoded.batch.ts_ns
-    if len(ts_ns) and int(ts_ns.max()) - ahead_ns > min(map(attrgetter("timestamp"), records)) * _MILLISECOND_NS:
+    if len(ts_ns) and int(ts_ns.max()) - ahead_ns > min(map(attrgetter("timestamp"), records)) * MILLISECOND_NS:
         sent_ms = np.array([record.timestamp for record in records], np.int64)
-        if (future := (ts_ns - ahead_ns) // _MILLISECOND_NS > sent_ms[decoded.origins]).any():
+        if (future := (ts_ns - ahead_ns) // MILLISECOND_NS > sent_ms[decoded.origins]).any():
             decoded.refuse(future, "future_time", "is too far ahead of the time at which the record was sent")

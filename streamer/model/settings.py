@@ -91,6 +91,8 @@ class ServiceSettings(Section):
     shards: Annotated[int, Field(ge=1, le=256)] = 1
     grace: Duration = timedelta(milliseconds=250)
     silence: Duration = timedelta(seconds=60)
+    # Longer than a closing auction, which in Seoul takes the last ten minutes of regular hours.
+    exchange_silence: Duration = timedelta(minutes=15)
     stall: Duration = timedelta(seconds=5)
     session_timeout: Duration = timedelta(seconds=8)
     firm_from: Annotated[float, Field(ge=0, le=1)] = 0.75

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from streamer.feed.transport import Lane, Source
 from streamer.model.settings import ServiceSettings
 from streamer.model.times import SECOND_NS, round_up, span_ns
-from streamer.service.live.inbox import WALL_AHEAD_NS, Progress
+from streamer.service.live.inbox import Progress
 
 log = logging.getLogger(__name__)
 
@@ -65,8 +65,6 @@ class Clock:
         reached = {name: lane.reached_ns - 1 for name, lane in lanes.items()}
         if not self.on_wall:
             return _whole_second(min(reached.values())), False
-        # A producer that stamps its own records can pass off a tick from the future; that is no progress.
-        reached = {name: ns if ns <= self.now_ns() + WALL_AHEAD_NS else 0 for name, ns in reached.items()}
         for probed_ns, ends in self._probes:
             for name, end in ends.items():
                 if name in lanes and lanes[name].position >= end:

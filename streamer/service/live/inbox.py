@@ -16,7 +16,7 @@ from streamer.feed.decode import Decoded, Reject, decode
 from streamer.feed.transport import Fetched, Lane
 from streamer.model.arrays import Ints, is_sorted
 from streamer.model.ticks import Kind, TickBatch
-from streamer.model.times import DAY_NS, SECOND_NS
+from streamer.model.times import DAY_NS, MILLISECOND_NS, NEVER_NS, SECOND_NS
 
 # How far an event's time may lie beyond the time at which it was sent.
 WALL_AHEAD_NS = 60 * SECOND_NS
@@ -57,13 +57,15 @@ class Inbox:
         self.events_read = 0
         self._engine, self._on_wall, self._era_ns = engine, on_wall, era_ns
         self._rank = {lane: rank for rank, lane in enumerate(lanes)}
+        self._has_fx_apart = not all(lane.is_fx for lane in lanes)
 
     @property
     def is_rereading(self) -> bool:
         """Until every lane is back at its cut, time must stand still."""
         return any(lane.position < lane.cut for lane in self.lanes.values())
 
-    def add(self, fetched: Fetched) -> None:
+    def add(self, fetched: Fetched, now_ns: int = NEVER_NS) -> None:
+        """`now_ns` bears only on how far the lane is thought to have got, never on what the engine is fed."""
         lane = self.lanes[fetched.lane]
         if fetched.after_gap and fetched.start < lane.position:  # the topic was made anew
             lane.cut, lane.fetches = 0, deque()
@@ -73,7 +75,7 @@ class Inbox:
             fetched = fetched.split(lane.position)[1]
         for part in fetched.split(lane.cut) if fetched.start < lane.cut < fetched.end else (fetched,):
             if part.records or part.batch is not None:
-                self._feed(part, lane)
+                self._feed(part, lane, now_ns)
         lane.position = fetched.end
 
     def stepped(self) -> list[Reject]:
@@ -82,7 +84,7 @@ class Inbox:
         rejects, self.rejects = self.rejects, []
         return rejects
 
-    def _feed(self, fetched: Fetched, lane: Progress) -> None:
+    def _feed(self, fetched: Fetched, lane: Progress, now_ns: int) -> None:
         is_repeat, batch = fetched.start < lane.cut, fetched.batch
         if batch is None:
             decoded = decode(fetched, WALL_AHEAD_NS if self._on_wall else EVENT_AHEAD_NS)
@@ -97,13 +99,18 @@ class Inbox:
         # On the event clock an event behind its partition's time is late, wherever the fetch happened to be cut.
         due_ns = batch.ts_ns if self._on_wall else _never_falling(reached, lane.reached_ns)
         lane.fetches.append((fetched.start, lane.reached_ns, int(due_ns.max())))
-        lane.reached_ns = max(lane.reached_ns, int(reached.max()))
+        believed_ns = _sent_by_ns(fetched, now_ns) if self._on_wall and fetched.records else NEVER_NS
+        lane.reached_ns = max(lane.reached_ns, min(int(reached.max()), believed_ns))
         if lane.first_ns is None:
             lane.first_ns = int(batch.ts_ns[0])
         if is_repeat:
             waiting = np.flatnonzero(due_ns > self._engine.time_ns)
             batch, due_ns = batch.take(waiting), due_ns[waiting]
         self.events_read += len(batch)
+        if fetched.lane.is_fx and self._has_fx_apart:
+            # A clock on the FX topic must not vouch for the feed of trades.
+            others = np.flatnonzero(batch.kinds != Kind.CLOCK)
+            batch, due_ns = batch.take(others), due_ns[others]
         self._engine.feed(batch, due_ns, self._rank[fetched.lane])
 
     def _refuse_jumps(self, decoded: Decoded, reached_ns: int) -> None:
@@ -126,6 +133,13 @@ class Inbox:
 def _reached(batch: TickBatch) -> Ints:
     """More events may share a trade's time, but a clock says that its own time is complete."""
     return np.asarray(batch.ts_ns + is_clock) if (is_clock := batch.kinds == Kind.CLOCK).any() else batch.ts_ns
+
+
+def _sent_by_ns(fetched: Fetched, now_ns: int) -> int:
+    """A tick from the future does not show that its partition has got that far. The last record's stamp does."""
+    sent_ns = (fetched.records[-1].timestamp + 1) * MILLISECOND_NS
+    # Unless its producer stamped it, and wrongly.
+    return sent_ns if sent_ns - WALL_AHEAD_NS <= now_ns else 0
 
 
 def _never_falling(times_ns: Ints, floor_ns: int) -> Ints:

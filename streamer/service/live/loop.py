@@ -69,7 +69,7 @@ class Loop:
         for fetched in fetches:
             if fetched.after_gap:
                 self._note_gap(fetched)
-            self.inbox.add(fetched)
+            self.inbox.add(fetched, self.clock.now_ns())
         await self.clock.probe(self._source, self.inbox.lanes, lanes, is_busy=any(each.more_ready for each in fetches))
         if not self.inbox.is_rereading:
             await self._move_time(stop)

@@ -9,7 +9,7 @@ UNHEALTHY = ("outage", "disconnected", "stalled", "wedged")
 # Levels are not going out on time, or rest on a feed that is in doubt.
 UNREADY = (*UNHEALTHY, "starting", "blocked", "catching_up", "silent_feed")
 # These need a person, but neither a restart nor another worker would help.
-WARNINGS = ("input_gap", "mqtt", "ledger", "book", "failed_indices", "awaiting_close")
+WARNINGS = ("silent_exchange", "input_gap", "mqtt", "ledger", "book", "failed_indices", "awaiting_close")
 _LONGEST_TEXT = 300
 
 

@@ -90,6 +90,11 @@ class ShardWatch:
     def _awaiting_close(self) -> int:
         return sum(int(each.cohort.in_doubt.sum()) for each in self.loop.engine.cohorts)
 
+    def _silent_exchanges(self) -> list[str]:
+        engine = self.loop.engine
+        ticking = (each for each in engine.cohorts if engine.time_ns <= each.cohort.last_ns)
+        return sorted({engine.universe.exchanges[at] for each in ticking for at in each.silent_exchanges})
+
     def _windows(self) -> list[Window]:
         indices, cohorts = self.loop.keeper.opener.book.indices, (each.cohort for each in self.loop.engine.cohorts)
         distinct = {
@@ -128,6 +133,8 @@ class ShardWatch:
             last_ns = loop.engine.markets.last_tick_ns // SECOND_NS * SECOND_NS
             since = f" since {format_instant(last_ns)}" if last_ns else ""
             yield "silent_feed", f"A market is open, but no tick has come{since}"
+        elif self.is_open and (silent := self._silent_exchanges()):
+            yield "silent_exchange", f"Trades stopped coming during the hours of {', '.join(silent)}"
         if self.is_open and loop.engine.time_ns < loop.doubt_until_ns:
             until = format_instant(loop.doubt_until_ns // SECOND_NS * SECOND_NS)
             yield "input_gap", f"Ticks left Kafka unread; levels are indicative until {until}"
