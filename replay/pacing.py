@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 
 from streamer.model.ticks import TickBatch
-from streamer.model.times import SECOND_NS
+from streamer.model.times import SECOND_NS, whole_second
 
 _NAP_SECONDS = 0.02
 
@@ -32,6 +32,6 @@ def paced(
                 given, told_ns = due, int(batch.ts_ns[due - 1]) - 1
                 continue
             # Boundaries are whole seconds, so a clock says something new only once a second has been passed.
-            if (second_ns := reached_ns // SECOND_NS * SECOND_NS) > told_ns:
+            if (second_ns := whole_second(reached_ns)) > told_ns:
                 yield TickBatch.clock(told_ns := second_ns)
             sleep(_NAP_SECONDS)

@@ -45,6 +45,10 @@ def round_up(ts_ns: int, step_ns: int) -> int:
     return -(-ts_ns // step_ns) * step_ns
 
 
+def whole_second(ts_ns: int) -> int:
+    return ts_ns - ts_ns % SECOND_NS
+
+
 def parse_instant(text: str) -> int:
     """Read ISO 8601 with an offset, keeping nanoseconds. Raises `ValueError`."""
     moment = datetime.fromisoformat(text)

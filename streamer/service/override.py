@@ -17,7 +17,7 @@ from streamer.feed.tick_sender import open_sender
 from streamer.model.book import Book
 from streamer.model.errors import CalculationError, StreamerError
 from streamer.model.ticks import HIGHEST_PRICE, KINDS, LOWEST_PRICE, Kind, TickBatch
-from streamer.model.times import SECOND_NS, format_instant, utc_day
+from streamer.model.times import SECOND_NS, format_instant, utc_day, whole_second
 from streamer.service.close.operator import login
 from streamer.service.live.worker import shard_of
 from streamer.service.vendor.heartbeat import EVERY_S
@@ -121,7 +121,7 @@ async def send_override(book: Book, override: Override, *, reason: str, by: str)
             )
         now_ns = time.time_ns()
         name, ts_ns = override.name, _stamp(pulse, now_ns, is_live=live is not None)
-        record = {"reason": reason, "by": by or login(), "sent": format_instant(now_ns - now_ns % SECOND_NS)}
+        record = {"reason": reason, "by": by or login(), "sent": format_instant(whole_second(now_ns))}
         await sender.send(TickBatch.of([(name, ts_ns, override.price, override.kind)]), None, **record)
         outcome, price = Outcome.AWAITS_EVENTS if live and not live.on_wall else Outcome.AWAITS_SERVICE, None
         if live and live.on_wall:

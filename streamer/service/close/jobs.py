@@ -12,7 +12,7 @@ from streamer.ledger.outbox import waiting
 from streamer.ledger.records import CloseRecord
 from streamer.model.book import Book
 from streamer.model.errors import CalculationError, InputError
-from streamer.model.times import SECOND_NS, format_instant, utc_day
+from streamer.model.times import format_instant, utc_day, whole_second
 from streamer.service.close.brokers import send_messages, send_status
 from streamer.service.close.daily import CloseReport, CloseRequest, close_days
 from streamer.service.close.files import sweep_scratch, write_files
@@ -88,7 +88,7 @@ class Job:
     def _status(self, latest: Mapping[str, CloseRecord], failures: Sequence[Failure], unsent: int) -> dict[str, Any]:
         days: list[date] = [record.day for record in latest.values()]
         return {
-            "ts": format_instant(self.clock() // SECOND_NS * SECOND_NS),
+            "ts": format_instant(whole_second(self.clock())),
             "indices": len(self.book.indices),
             "closed_through": min(days, default=None),
             "latest": max(days, default=None),

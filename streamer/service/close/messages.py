@@ -8,7 +8,7 @@ import orjson
 from streamer.ledger.records import CloseRecord, Parcel
 from streamer.model.book import Book
 from streamer.model.errors import CalendarError
-from streamer.model.times import DAY_NS, SECOND_NS, format_instant, midnight_ns
+from streamer.model.times import DAY_NS, format_instant, midnight_ns, whole_second
 from streamer.service.close.records import same_level
 
 
@@ -62,4 +62,4 @@ def _stamp(book: Book, index: str, day: date) -> str:
         end_ns = book.calendars.window(book.indices[index], day)[1]
     except CalendarError:  # a withdrawn day has no window
         end_ns = midnight_ns(day) + DAY_NS - 1
-    return format_instant(end_ns // SECOND_NS * SECOND_NS)
+    return format_instant(whole_second(end_ns))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from streamer.ledger.records import Entry, EntryKind
 from streamer.model.book import Book
 from streamer.model.errors import Fault, InputError
-from streamer.model.times import SECOND_NS, format_instant
+from streamer.model.times import format_instant, whole_second
 
 
 class Failure(NamedTuple):
@@ -28,7 +28,7 @@ def chosen_indices(book: Book, ids: Sequence[str]) -> list[str]:
 def entry_of(
     kind: EntryKind, now_ns: int, *, by: str = "", reason: str = "", approved: bool = False, forced: bool = False
 ) -> Entry:
-    return Entry(kind, by or login(), format_instant(now_ns // SECOND_NS * SECOND_NS), reason, approved, forced)
+    return Entry(kind, by or login(), format_instant(whole_second(now_ns)), reason, approved, forced)
 
 
 def login() -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from streamer.feed.transport import Lane, Source
 from streamer.model.settings import ServiceSettings
-from streamer.model.times import SECOND_NS, round_up, span_ns
+from streamer.model.times import SECOND_NS, round_up, span_ns, whole_second
 from streamer.service.live.inbox import Progress
 
 log = logging.getLogger(__name__)
@@ -64,14 +64,14 @@ class Clock:
         """The last whole second that all these lanes are past, and whether a stalled one had to be passed over."""
         reached = {name: lane.reached_ns - 1 for name, lane in lanes.items()}
         if not self.on_wall:
-            return _whole_second(min(reached.values())), False
+            return whole_second(min(reached.values())), False
         for probed_ns, ends in self._probes:
             for name, end in ends.items():
                 if name in lanes and lanes[name].position >= end:
                     reached[name] = max(reached[name], probed_ns)
         stalled = [name for name in lanes if name in self.stalled and lanes[name].position == self._stuck[name][0]]
         reached |= {name: max(reached[name], self._probes[-1][0]) for name in stalled}
-        return _whole_second(min(self.now_ns(), *reached.values())), bool(stalled)
+        return whole_second(min(self.now_ns(), *reached.values())), bool(stalled)
 
     def report_wait(self, lanes: Lanes) -> None:
         """On the event clock, say once which partitions hold time back."""
@@ -84,7 +84,3 @@ class Clock:
     def _probes_stuck(self, lane: Lane, position: int, is_busy: bool) -> tuple[int, int]:
         before, probes = self._stuck.get(lane, (-1, 0))
         return position, probes + (not is_busy) if position == before else 0
-
-
-def _whole_second(ts_ns: int) -> int:
-    return ts_ns - ts_ns % SECOND_NS

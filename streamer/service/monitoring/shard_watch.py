@@ -9,7 +9,7 @@ import numpy as np
 
 from streamer.feed.operations import Failure, Problem, ShardStatus, Window
 from streamer.model.levels import STATUSES
-from streamer.model.times import SECOND_NS, format_instant, span_ns, to_datetime
+from streamer.model.times import SECOND_NS, format_instant, span_ns, to_datetime, whole_second
 from streamer.service.live.loop import Loop
 from streamer.service.live.timetable import timetable_key
 from streamer.service.monitoring.problems import problem, shortened
@@ -130,13 +130,13 @@ class ShardWatch:
         if loop.clock.stalled:
             yield "stalled", f"Input has stalled on {', '.join(sorted(map(str, loop.clock.stalled)))}"
         if self.is_open and loop.engine.is_silent():
-            last_ns = loop.engine.markets.last_tick_ns // SECOND_NS * SECOND_NS
+            last_ns = whole_second(loop.engine.markets.last_tick_ns)
             since = f" since {format_instant(last_ns)}" if last_ns else ""
             yield "silent_feed", f"A market is open, but no tick has come{since}"
         elif self.is_open and (silent := self._silent_exchanges()):
             yield "silent_exchange", f"Trades stopped coming during the hours of {', '.join(silent)}"
         if self.is_open and loop.engine.time_ns < loop.doubt_until_ns:
-            until = format_instant(loop.doubt_until_ns // SECOND_NS * SECOND_NS)
+            until = format_instant(whole_second(loop.doubt_until_ns))
             yield "input_gap", f"Ticks left Kafka unread; levels are indicative until {until}"
 
     def _book_problems(self) -> Iterator[tuple[str, str]]:
