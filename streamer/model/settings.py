@@ -49,6 +49,15 @@ class Topics(Section):
     checkpoints: TopicName = "streamer.checkpoints"
     journal: TopicName = "streamer.journal"
 
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        """The service would read its own output as ticks, or a journal entry as a checkpoint."""
+        roles: dict[str, str] = {}
+        for role, name in self:
+            if (first := roles.setdefault(name, role)) != role and (first, role) != ("ticks", "fx"):
+                raise ValueError(f"{first} and {role} are both {name}; only ticks and fx may share a topic")
+        return self
+
 
 class KafkaSettings(Section):
     servers: Annotated[str, AfterValidator(_addresses)] = "127.0.0.1:9092"
