@@ -8,10 +8,14 @@ import json
 
 import pytest
 
+from streamer.engine.compile import compile_universe
+from streamer.engine.core import Engine
 from streamer.feed.transport import Fetched
+from streamer.model.ticks import Kind, TickBatch
 from streamer.model.times import SECOND_NS
 from streamer.service.live import loop
 from streamer.service.live.clocks import Clock
+from streamer.service.live.inbox import Inbox, Mark
 from streamer.service.live.keeper import Keeper
 from streamer.service.live.sinks import CallbackSink
 from streamer.service.monitoring.shard_watch import ShardWatch
@@ -171,3 +175,12 @@ class TestATickFromTheFuture:
         events = [event(at("15:50:00"), "B", 55), *self.BACKLOG]
         run = Run(two_markets(tmp_path), events, "15:00:00", "15:02:00", per_read=1)
         assert run.levels[at("15:01:00")].level == 5 * 104 + 500
+
+    def test_is_logged_once_if_it_carries_the_event_clock_with_it(self, tmp_path, caplog):
+        engine = Engine(compile_universe(two_markets(tmp_path), None))
+        inbox = Inbox(engine, [TICKS], {TICKS: Mark(0, 0, 0)}, on_wall=False, era_ns=0)
+        for offset, time in enumerate(["15:00:00", "14:59:00", "2024-03-26T15:00:00Z", "15:00:01", "15:00:02"]):
+            inbox.add(Fetched(TICKS, offset, offset + 1, batch=TickBatch.of([("A", at(time), 100, Kind.TRADE)])))
+        assert [(each.ts, each.reached) for each in caplog.records] == [
+            ("2024-03-25T15:00:01Z", "2024-03-26T15:00:00Z")
+        ]

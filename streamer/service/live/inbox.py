@@ -4,6 +4,7 @@ A step at time T with each lane cut at offset c has applied exactly the events b
 `Mark` is all that a restart or an audit needs: read again from `resume`, and below `cut` drop what was due.
 """
 
+import logging
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,12 +17,15 @@ from streamer.feed.decode import Decoded, Reject, decode
 from streamer.feed.transport import Fetched, Lane
 from streamer.model.arrays import Ints, is_sorted
 from streamer.model.ticks import Kind, TickBatch
-from streamer.model.times import DAY_NS, MILLISECOND_NS, NEVER_NS, SECOND_NS
+from streamer.model.times import DAY_NS, MILLISECOND_NS, NEVER_NS, SECOND_NS, format_instant
+
+log = logging.getLogger(__name__)
 
 # How far an event's time may lie beyond the time at which it was sent.
 WALL_AHEAD_NS = 60 * SECOND_NS
 # On the event clock, also how far it may lie beyond its partition's time. It covers the longest public holidays.
 EVENT_AHEAD_NS = 14 * DAY_NS
+_FAR_BEHIND_NS = 1800 * SECOND_NS
 
 
 class Mark(NamedTuple):
@@ -36,6 +40,7 @@ class Progress:
     reached_ns: int = 0  # every event before this time has been seen, if the lane is in order
     cut: int = 0
     first_ns: int | None = None
+    warned_ns: int = 0
     # For each fetch that may still have events waiting: its first offset, `reached_ns` before it, its last due time.
     fetches: deque[tuple[int, int, int]] = field(default_factory=deque)
 
@@ -98,6 +103,8 @@ class Inbox:
         reached = _reached(batch)
         # On the event clock an event behind its partition's time is late, wherever the fetch happened to be cut.
         due_ns = batch.ts_ns if self._on_wall else _never_falling(reached, lane.reached_ns)
+        if due_ns is not batch.ts_ns:
+            _warn_if_far_behind(fetched.lane, lane, batch.ts_ns, due_ns)
         lane.fetches.append((fetched.start, lane.reached_ns, int(due_ns.max())))
         believed_ns = _sent_by_ns(fetched, now_ns) if self._on_wall and fetched.records else NEVER_NS
         lane.reached_ns = max(lane.reached_ns, min(int(reached.max()), believed_ns))
@@ -140,6 +147,18 @@ def _sent_by_ns(fetched: Fetched, now_ns: int) -> int:
     sent_ns = (fetched.records[-1].timestamp + 1) * MILLISECOND_NS
     # Unless its producer stamped it, and wrongly.
     return sent_ns if sent_ns - WALL_AHEAD_NS <= now_ns else 0
+
+
+def _warn_if_far_behind(name: Lane, lane: Progress, ts_ns: Ints, due_ns: Ints) -> None:
+    """The one sign that a wrong time has carried a partition with it, since nothing can say which time is right."""
+    row = int((due_ns - ts_ns).argmax())
+    if due_ns[row] - max(int(ts_ns[row]), lane.warned_ns) > _FAR_BEHIND_NS:
+        lane.warned_ns = int(due_ns[row])
+        times = {"ts": format_instant(int(ts_ns[row])), "reached": format_instant(lane.warned_ns)}
+        log.warning(
+            "events are far behind their partition, and count only from its time",
+            extra={"partition": str(name), **times},
+        )
 
 
 def _never_falling(times_ns: Ints, floor_ns: int) -> Ints:
