@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 
 import numpy as np
-import pyarrow as pa
 
 from streamer.feed.plain_trades import plain_trades
 from streamer.feed.tick_columns import ARROW_HEADER, explain_row, parse_columns, read_arrow
@@ -107,7 +106,9 @@ def _decode_arrow(lane: Lane, record: Record, rejects: list[Reject]) -> TickBatc
     except Refusal as refusal:
         rejects.append(_reject(lane, record, refusal))
         return TickBatch.of([])
-    except pa.ArrowException as error:
+    except MemoryError:  # no fault of the record's, so it is read again
+        raise
+    except Exception as error:  # pyarrow raises many kinds on a strange schema, and would again at every restart
         rejects.append(_reject(lane, record, Refusal("malformed", f"unusable columns: {str(error)[:200]}")))
         return TickBatch.of([])
     if not bad.any():

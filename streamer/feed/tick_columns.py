@@ -66,7 +66,7 @@ def explain_row(table: pa.Table, batch: TickBatch, row: int) -> Refusal:
         parse_message(message | {"ts": ts if table["ts"][row].is_valid else None})
     except Refusal as refusal:
         return refusal
-    except (ValueError, OverflowError, pa.ArrowException):  # a cell that Python cannot hold
+    except Exception:  # a cell that Python cannot hold; each type fails in its own way
         pass
     return Refusal("malformed", "the row is not a valid event")
 
@@ -96,11 +96,22 @@ def _column(table: pa.Table, name: str, fits: Callable[[pa.DataType], bool], wan
 def _text(table: pa.Table, name: str) -> pa.Array:
     column = _column(table, name, _is_text, "text")
     if not isinstance(column, pa.DictionaryArray):
-        return column.cast(pa.string())
+        return _as_string(column)
     if column.type.value_type == pa.string():
         return column
     # Arrow cannot cast a dictionary of views as a whole.
-    return pa.DictionaryArray.from_arrays(column.indices, column.dictionary.cast(pa.string()))
+    return pa.DictionaryArray.from_arrays(column.indices, _as_string(column.dictionary))
+
+
+def _as_string(texts: pa.Array) -> pa.Array:
+    if pa.types.is_string_view(texts.type) and texts.null_count:
+        # The view of a null may hold anything, and Arrow's cast can crash the process on it.
+        validity, views, *data = texts.buffers()
+        cleared = np.frombuffer(views, np.uint64, 2 * (texts.offset + len(texts))).reshape(-1, 2).copy()
+        cleared[texts.offset :][np.asarray(texts.is_null())] = 0
+        buffers = [validity, pa.py_buffer(cleared), *data]
+        texts = pa.Array.from_buffers(texts.type, len(texts), buffers, offset=texts.offset)
+    return texts.cast(pa.string())
 
 
 def _numbers(table: pa.Table, name: str) -> Floats:

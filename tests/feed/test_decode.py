@@ -105,6 +105,13 @@ def test_a_bad_row_beside_a_cell_that_python_cannot_hold():
     assert [reject.row for reject in decoded(value, headers=ARROW).rejects] == [0]
 
 
+def test_a_zone_that_is_not_text_and_a_decimal_of_absurd_scale_are_only_rejects():
+    zoned = arrow(symbol=["A"], ts=pa.array([TS], pa.timestamp("ns", "UTC")), price=[1.0]).replace(b"UTC", b"U\xffC")
+    scaled = pa.array([1], pa.decimal128(5, 0)).view(pa.decimal128(5, 1000))
+    result = decoded(zoned, arrow(symbol=["A"], ts=[TS], price=scaled), headers=ARROW)
+    assert [(reject.offset, reject.reason) for reject in result.rejects] == [(0, "malformed"), (1, "malformed")]
+
+
 def test_arrow_takes_usual_column_types():
     value = arrow(
         symbol=pa.array(["A", None]).dictionary_encode(),
@@ -136,6 +143,14 @@ def test_a_long_text_that_every_row_shares_is_refused_before_it_is_copied(field,
         shared = pa.DictionaryArray.from_arrays([0] * rows, [text])
     value = arrow(**{name: [cell] * rows for name, cell in GOOD.items()} | {field: shared})
     assert [reject.reason for reject in decoded(value, headers=ARROW).rejects] == ["oversized"]
+
+
+def test_the_view_of_a_null_may_hold_anything():
+    validity, views, *data = pa.array(["close", None], pa.string_view()).buffers()
+    views = pa.py_buffer(views.to_pybytes()[:16] + b"\0\0\0\xff" * 4)
+    labels = pa.Array.from_buffers(pa.string_view(), 2, [validity, views, *data])
+    result = decoded(arrow(symbol=["A"] * 2, ts=[TS] * 2, price=[1.5] * 2, type=labels), headers=ARROW)
+    assert events(result) == [("A", TS, 1.5, Kind.CLOSE), ("A", TS, 1.5, Kind.TRADE)]
 
 
 def test_arrow_times_with_no_zone_are_refused():
