@@ -6,6 +6,7 @@ from typing import Protocol
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from streamer.feed.kafka import new_consumer, started
+from streamer.feed.kafka_runs import fetch_in_runs
 from streamer.feed.kafka_store import extent, read_range
 from streamer.feed.transport import Record
 from streamer.model.settings import Settings
@@ -60,6 +61,7 @@ class KafkaHistory:
     async def read(self, topic: str, partition: int, start: int, end: int) -> AsyncGenerator[Sequence[KeyedRecord]]:
         if start < end:
             async with started(new_consumer(self._settings, fetch_max_wait_ms=10)) as consumer:
+                fetch_in_runs(consumer)
                 consumer.assign([TopicPartition(topic, partition)])
                 async for records in read_range(consumer, TopicPartition(topic, partition), start, end):
                     yield records

@@ -1,18 +1,20 @@
 """Has aiokafka hand over its parsed records in runs, so that no Python code runs for each.
 
-Its loop over records is most of a fetch's cost. This reaches into the library, but only for speed: its checksums,
-offsets and transaction handling still run, and if these names ever go, records come one by one as before.
+Its loop over records is most of a fetch's cost. This reaches into the library, but its checksums, offsets and
+transaction handling still run. If these names ever go, records come one by one as before, and a test says so.
 """
 
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaConsumer
 
+from streamer.feed.kafka_headers import SecondReading
 from streamer.feed.transport import Record
 
-RUN_RECORDS = 256
+RUN_RECORDS, _SHORTEST_RUN = 256, 8
 
 
 class _Run(NamedTuple):
@@ -22,28 +24,38 @@ class _Run(NamedTuple):
     records: list[Record]
 
 
-class _Batch:
-    def __init__(self, batch: Any) -> None:
-        self._batch = batch
+class _Batches:
+    """Stands in for a fetch's batches, and in turn for each of them."""
+
+    def __init__(self, batches: Any) -> None:
+        self._batches, self.has_next = batches, batches.has_next
+
+    def next_batch(self) -> Any:
+        batch = self._batch = self._batches.next_batch()
+        if batch.is_control_batch:  # a transaction's marker is the library's own business
+            return batch
+        # What the library asks of every batch. Through `__getattr__` these would slow a feed of short batches.
+        self.validate_crc, self.producer_id = batch.validate_crc, batch.producer_id
+        self.is_control_batch, self.is_transactional = False, batch.is_transactional
+        self.base_offset, self.next_offset = getattr(batch, "base_offset", None), batch.next_offset
+        return self
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._batch, name)
 
-    def __iter__(self) -> Iterator[_Run]:
-        records = list(self._batch)
-        for start in range(0, len(records), RUN_RECORDS):
-            run = records[start : start + RUN_RECORDS]
-            yield _Run(run[-1].offset, run)
+    def __iter__(self) -> Iterator[Record | _Run]:
+        try:
+            records = list(self._batch)
+        except UnicodeDecodeError:
+            records = self._second_reading.records(self._batch.base_offset)
+        if len(records) < _SHORTEST_RUN:
+            return iter(records)
+        runs = (records[start : start + RUN_RECORDS] for start in range(0, len(records), RUN_RECORDS))
+        return (_Run(run[-1].offset, run) for run in runs)
 
-
-class _Batches:
-    def __init__(self, batches: Any) -> None:
-        self.has_next, self._next_batch = batches.has_next, batches.next_batch
-
-    def next_batch(self) -> Any:
-        batch = self._next_batch()
-        # A short batch would not repay the wrapping, and a transaction's marker is the library's own business.
-        return _Batch(batch) if getattr(batch, "last_offset_delta", 0) >= 8 else batch
+    @cached_property
+    def _second_reading(self) -> SecondReading:
+        return SecondReading(self._batches)
 
 
 class _Fetches(OrderedDict[Any, Any]):

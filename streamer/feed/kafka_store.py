@@ -8,6 +8,7 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from streamer.feed.kafka import new_consumer, new_producer, send_all, started
+from streamer.feed.kafka_runs import unrolled
 from streamer.feed.packing import in_parts, part_of
 from streamer.feed.transport import Lane, Outgoing
 from streamer.model.errors import StoredFormatError
@@ -27,7 +28,7 @@ async def read_range(
         async with asyncio.timeout(_READ_TIMEOUT_S):
             records: list[Any] = []
             while not records and await consumer.position(partition) == start:
-                records = (await consumer.getmany(partition, timeout_ms=20)).get(partition, [])
+                records = unrolled((await consumer.getmany(partition, timeout_ms=20)).get(partition, ()), start)
         start = await consumer.position(partition)
         yield records if start <= end else [record for record in records if record.offset < end]
 

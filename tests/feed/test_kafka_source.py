@@ -4,9 +4,11 @@ import uuid
 
 import pytest
 from aiokafka import ConsumerRecord
+from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from streamer.feed import kafka_source
-from streamer.feed.kafka import ensure_topics, new_producer, send_all, started
+from streamer.feed.history import KafkaHistory
+from streamer.feed.kafka import ensure_topics, new_consumer, new_producer, send_all, started
 from streamer.feed.kafka_source import KafkaSource
 from streamer.feed.transport import Lane, Outgoing
 from streamer.model.settings import Settings
@@ -16,11 +18,16 @@ SENDS = [(1000, True), (700, False), (1, True), (3, False), (256, True), (9, Fal
 
 
 @pytest.fixture
-async def filled(kafka):
-    """The settings, the partition, the committed offsets, and the offset at which the log ends."""
+async def settings(kafka):
     settings = Settings(kafka={"servers": kafka.address, "topics": {"ticks": uuid.uuid4().hex}, "partitions": 1})
-    topic, committed, end = settings.topics.ticks, [], 0
     await ensure_topics(settings, ["ticks"])
+    return settings
+
+
+@pytest.fixture
+async def filled(settings):
+    """The partition, the committed offsets, and the offset at which the log ends."""
+    topic, committed, end = settings.topics.ticks, [], 0
     async with started(new_producer(settings, transactional_id=topic)) as producer:
         for count, commits in SENDS:
             offsets = range(end, end + count)
@@ -28,12 +35,12 @@ async def filled(kafka):
             await send_all(producer, [Outgoing(topic, ["A"] * count, [b"%d" % offset for offset in offsets])])
             await (producer.commit_transaction() if commits else producer.abort_transaction())
             committed, end = committed + list(offsets) * commits, end + count + 1
-    return settings, Lane(topic, 0), committed, end
+    return Lane(topic, 0), committed, end
 
 
 @pytest.mark.parametrize("in_runs", [True, False])
-async def test_each_committed_record_is_read_once_from_any_offset(filled, in_runs, monkeypatch):
-    settings, lane, committed, end = filled
+async def test_each_committed_record_is_read_once_from_any_offset(settings, filled, in_runs, monkeypatch):
+    lane, committed, end = filled
     monkeypatch.setattr(kafka_source, "RECORDS_PER_READ", 300)
     if not in_runs:
         monkeypatch.setattr(kafka_source, "fetch_in_runs", lambda _: None)
@@ -51,3 +58,37 @@ async def test_each_committed_record_is_read_once_from_any_offset(filled, in_run
             assert all(record.value == b"%d" % record.offset for record in records)
             # If this fails after an upgrade, aiokafka has moved what `kafka_runs` reaches for.
             assert all(isinstance(record, ConsumerRecord) != in_runs for record in records)
+
+
+class Latin1(str):
+    """A header's name as a producer in C might send it."""
+
+    def encode(self, *_):
+        return super().encode("latin-1")
+
+
+@pytest.mark.parametrize("codec", [0, 3], ids=["plain", "lz4"])
+async def test_a_header_whose_name_is_not_utf_8_costs_no_record(settings, codec):
+    lane, end = Lane(settings.topics.ticks, 0), 0
+    async with started(new_producer(settings, enable_idempotence=False)) as producer:
+        for count, odd in ((20, None), (1, 0), (300, 150), (2, None), (3, 2)):
+            batch = producer.create_batch()
+            batch._builder = _DefaultRecordBatchBuilderPy(2, codec, 0, -1, -1, -1, 1 << 20)
+            for at in range(count):
+                headers = [(Latin1("marché"), b"x")] * (at == odd) + [("kept", b"y")]
+                batch.append(key=b"A", value=b"%d" % (end + at), timestamp=None, headers=headers)
+            await (await producer.send_batch(batch, lane.topic, partition=0))
+            end += count
+
+    async with KafkaSource(settings, [lane]) as source, started(new_consumer(settings)) as consumer:
+        await source.seek({lane: 0}, 0)
+        live = []
+        while len(live) < end:
+            live += [record for fetched in await source.read([lane], 0.05) for record in fetched.records]
+        past = [
+            record async for some in KafkaHistory(settings, consumer).read(lane.topic, 0, 0, end) for record in some
+        ]
+
+    for records in (live, past):
+        assert [(record.offset, record.value) for record in records] == [(at, b"%d" % at) for at in range(326)]
+        assert list(records[20].headers) == [("march\ufffd", b"x"), ("kept", b"y")]
