@@ -64,6 +64,7 @@ class Run:
         watch = ShardWatch(0, self.loop)
         asyncio.run(self.loop.run(asyncio.Event()))
         self.levels = {batch.ts_ns: level for batch in batches for level in batch}
+        watch.feel_pulse()  # or a run that took five real seconds would count as blocked
         self.problems = {each.code: each.detail for each in watch.problems()}
 
     def statuses(self, *times):
@@ -181,6 +182,6 @@ class TestATickFromTheFuture:
         inbox = Inbox(engine, [TICKS], {TICKS: Mark(0, 0, 0)}, on_wall=False, era_ns=0)
         for offset, time in enumerate(["15:00:00", "14:59:00", "2024-03-26T15:00:00Z", "15:00:01", "15:00:02"]):
             inbox.add(Fetched(TICKS, offset, offset + 1, batch=TickBatch.of([("A", at(time), 100, Kind.TRADE)])))
-        assert [(each.ts, each.reached) for each in caplog.records] == [
+        assert [(each.ts, each.reached) for each in caplog.records if each.name.startswith("streamer")] == [
             ("2024-03-25T15:00:01Z", "2024-03-26T15:00:00Z")
         ]
