@@ -1,9 +1,10 @@
 """Trading days and hours: `exchange_calendars`, with aliases and an operator's overrides on top."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -116,6 +117,13 @@ class Calendars:
         self._aliases = _ALIASES | settings.aliases
         self._extend = settings.extend
         self._overrides = {(override.exchange, override.date): override for override in settings.overrides}
+
+    @cached_property
+    def as_scheduled(self) -> "Calendars":
+        """Without the operator's overrides."""
+        plain = copy(self)
+        plain._overrides = {}
+        return plain
 
     def timezone(self, name: str) -> str:
         return "UTC" if name == WEEKDAYS else str(self._type(name).tz)

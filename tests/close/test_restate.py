@@ -1,5 +1,6 @@
 """`streamer restate`, and how `eod` notices that one is due."""
 
+import json
 from datetime import date, timedelta
 
 import pytest
@@ -224,6 +225,18 @@ def test_a_day_declared_shut_afterwards_is_withdrawn_and_can_come_back(tmp_path,
     eod(tmp_path, THURSDAY)
     assert levels(tmp_path) == [1000, 1010, 1020, 1030, 1040]
     assert daily(tmp_path, day, "values")[0]["version"] == "3"
+
+
+@pytest.mark.parametrize("hours", ["closed = true", "close = '12:00'"])
+def test_a_closure_declared_afterwards_leaves_a_days_messages_in_order(tmp_path, hours):
+    """Subscribers show the latest `ts`, so one that stepped back would leave the old level on show."""
+    eod(write(tmp_path), MONDAY)
+    (tmp_path / "streamer.toml").write_text(CLOSURE.format(MONDAY).replace("closed = true", hours))
+    edit(tmp_path / "closes.csv", f"{MONDAY},A,102", f"{MONDAY},A,103")
+    restate(tmp_path, MONDAY)
+    sent = [json.loads(row["body"]) for row in rows_of(tmp_path, schema.outbox) if row["channel"] == "mqtt"]
+    stamps = {(each["version"], each["ts"]) for each in sent if each["date"] == str(MONDAY)}
+    assert stamps == {(1, "2024-03-25T20:00:00Z"), (2, "2024-03-25T20:00:00Z")}
 
 
 def test_a_variant_added_later_gets_its_history(tmp_path):

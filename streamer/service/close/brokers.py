@@ -11,6 +11,7 @@ import orjson
 from streamer.feed.kafka import OUTAGES, cause_of, check_login, ensure_topics, new_producer, send_all, stop_client
 from streamer.feed.level_messages import level_topic
 from streamer.feed.mqtt import connect
+from streamer.feed.operations import CLOSE_TOPIC
 from streamer.feed.transport import Outgoing
 from streamer.ledger.database import Ledger
 from streamer.ledger.outbox import pending, waiting
@@ -23,7 +24,6 @@ from streamer.service.runtime import quieten_clients
 CONNECT_SECONDS = 2
 # Once a broker has answered, it gets longer: it may be creating a topic.
 SEND_SECONDS = 15
-STATUS_TOPIC = "streamer/close"
 # Well within the queue that a broker keeps for a client.
 _MQTT_AT_ONCE = 100
 _TROUBLE: tuple[type[Exception], ...] = (*OUTAGES, aiomqtt.MqttError, BrokerError)
@@ -55,7 +55,7 @@ def send_status(settings: Settings, status: dict[str, Any]) -> None:
     async def send() -> None:
         async with AsyncExitStack() as stack:
             client = await _connected(stack, settings)
-            topic = settings.mqtt_topic(STATUS_TOPIC)
+            topic = settings.mqtt_topic(CLOSE_TOPIC)
             await client.publish(topic, orjson.dumps(status), qos=1, retain=True, timeout=CONNECT_SECONDS)
 
     _run(_attempt("MQTT", send()))

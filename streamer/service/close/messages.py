@@ -1,6 +1,7 @@
 """The `close` and `correction` messages."""
 
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from datetime import date
 
 import orjson
@@ -57,9 +58,12 @@ def _parcels(
 
 
 def _stamp(book: Book, index: str, day: date) -> str:
-    """The end of the day's window, which no intraday level of that day comes after."""
-    try:
-        end_ns = book.calendars.window(book.indices[index], day)[1]
-    except CalendarError:  # a withdrawn day has no window
-        end_ns = midnight_ns(day) + DAY_NS - 1
-    return format_instant(whole_second(end_ns))
+    """The end of the day's window, which no earlier message of that day comes after.
+
+    A closure may be declared once levels or a close have gone out, so an override never brings it forward.
+    """
+    ends_ns = []
+    for calendars in (book.calendars, book.calendars.as_scheduled):
+        with suppress(CalendarError):  # a withdrawn day has no window
+            ends_ns.append(calendars.window(book.indices[index], day)[1])
+    return format_instant(whole_second(max(ends_ns, default=midnight_ns(day) + DAY_NS - 1)))
