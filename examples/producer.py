@@ -19,11 +19,15 @@ TOPIC = ".".join(filter(None, [os.environ.get("STREAMER_NAMESPACE"), "market.tic
 
 async def send_trades(producer):
     while line := await asyncio.to_thread(sys.stdin.readline):
-        if line.strip():
+        try:
             symbol, price = line.rsplit(",", 1)
-            trade = {"symbol": symbol, "ts": time.time_ns(), "price": float(price)}
-            # The key keeps a symbol's events on one partition, and so in order.
-            await producer.send(TOPIC, json.dumps(trade).encode(), key=symbol.encode())
+            trade = {"symbol": symbol.strip(), "ts": time.time_ns(), "price": float(price)}
+        except ValueError:
+            if line.strip():
+                print(f"Left out {line.strip()!r}: it is not symbol,price", file=sys.stderr)
+            continue
+        # The key keeps a symbol's events on one partition, and so in order.
+        await producer.send(TOPIC, json.dumps(trade).encode(), key=trade["symbol"].encode())
 
 
 async def send_clocks(producer):

@@ -25,17 +25,18 @@ class Board:
     def __init__(self):
         self.latest = {}  # by ticker: the message to show
         self.closes = {}  # by ticker and date: the highest version
-        self._seq, self._complete_through, self._is_live = {}, {}, {}
+        self._last_level, self._failed, self._told = {}, {}, {}
+        self._complete_through = {0: 0}  # by shard; there is always a first, heard or not
 
     def level(self, message, is_snapshot=False):
         ticker, kind = message["ticker"], message["type"]
         if kind == "intraday":
-            last = self._seq.get(ticker)
-            if last is not None and message["seq"] <= last:
-                return  # a repeat
-            if last is not None and message["seq"] > last + 1:
-                yield f"gap {ticker} missed {message['seq'] - last - 1}"  # each level is whole, so carry on
-            self._seq[ticker] = message["seq"]
+            last = self._last_level.get(ticker)
+            if last and message["ts"] <= last["ts"]:
+                return  # a repeat; time decides, since `seq` starts again if the service is reset
+            if last and (missed := message["seq"] - last["seq"] - 1) > 0:
+                yield f"gap {ticker} missed {missed}"  # each level is whole, so carry on
+            self._last_level[ticker] = message
             label = "snapshot" if is_snapshot else kind
             yield f"{label} {ticker} {message['ts']} {message['level']} {message['status']}"
         elif kind in ("close", "correction"):
@@ -54,6 +55,7 @@ class Board:
     def heartbeat(self, message):
         for shard in range(message["shards"]):
             self._complete_through.setdefault(shard, 0)
+        self._failed[message["shard"]] = message["failed_indices"]
         if message["through"]:
             # In a replay the levels' times are old, so only the heartbeat's own time shows life.
             through = message["through" if message["clock"] == "wall" else "ts"]
@@ -61,9 +63,14 @@ class Board:
 
     def health(self, now):
         for shard, through in self._complete_through.items():
-            if self._is_live.get(shard) != (is_live := now - through <= STALE_AFTER_S):
-                self._is_live[shard] = is_live
-                yield f"{'live' if is_live else 'stale'} shard {shard}"
+            line = f"live shard {shard}"
+            if now - through > STALE_AFTER_S:
+                line = f"stale shard {shard}"
+            elif failed := self._failed[shard]:
+                line += f", but for the failed indices {' '.join(failed)}"
+            if self._told.get(shard) != line:
+                self._told[shard] = line
+                yield line
 
 
 def show(lines):
