@@ -2,11 +2,12 @@
 
 import hashlib
 import hmac
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import parse_qs
 
 from starlette.datastructures import MutableHeaders
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -68,9 +69,10 @@ class Access:
 
     async def _sign_in(self, request: Request, digest: str) -> Response:
         form = b""
-        async for part in request.stream():
-            if len(form := form + part) > _LARGEST_FORM_BYTES:
-                return PlainTextResponse("That is too long for a token.", 413)
+        with suppress(ClientDisconnect):
+            async for part in request.stream():
+                if len(form := form + part) > _LARGEST_FORM_BYTES:
+                    return PlainTextResponse("That is too long for a token.", 413)
         offered = request.query_params.get("token") or parse_qs(form.decode(errors="replace")).get("token", [""])[0]
         if not hmac.compare_digest(_digest(offered), digest):
             return self._ask("/", was_wrong=True)

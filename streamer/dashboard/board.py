@@ -48,9 +48,9 @@ class Board:
 
     def unheard(self, name: str) -> list[str]:
         """The topics of this ticker that have said nothing, or nothing since the connection was made."""
-        ticker = self.tickers.get(name)
-        heard = {DIRECTORY: ticker and ticker.listing, LEVELS: ticker and ticker.heard_s >= self.connected_s}
-        return [prefix + name for prefix, is_heard in heard.items() if not is_heard]
+        ticker = self.tickers.get(name) or Ticker(name)
+        heard = {DIRECTORY: ticker.listed_s, LEVELS: ticker.heard_s}
+        return [prefix + name for prefix, heard_s in heard.items() if heard_s < self.connected_s]
 
     def receive(self, topic: str, payload: bytes, is_retained: bool = False) -> None:
         if is_retained:
@@ -100,7 +100,7 @@ class Board:
             self.tickers.pop(name, None)
             return
         listing = Listing.model_validate_json(payload)
-        self._ticker(name).list_as(listing)
+        self._ticker(name).list_as(listing, self.now_s())
 
     def _level(self, name: str, payload: bytes, is_retained: bool) -> None:
         if not payload:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from streamer.dashboard.board import Board
-from streamer.dashboard.messages import Cadence, Listing
+from streamer.dashboard.messages import Cadence, LevelMessage, Listing
 from streamer.dashboard.ticker import Ticker
 from streamer.dashboard.workers import ALLOWANCE_S, Shard
 from streamer.model.times import day_number
@@ -16,6 +16,7 @@ CONDITIONS = (*PROBLEMS, "partial", "waiting", "firm", "paused", "closed", "shut
 LIVE = ("firm", "partial", "indicative", "held")
 _DAY_S = 86_400
 _UNLISTED_LIVE_S = 30
+_CAUSE_NOT_SENT = "Too many have failed for every cause to be shown. Operations lists the first."
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,10 @@ class Judge:
     def __init__(self, board: Board, is_connected: bool) -> None:
         self.now_s, self._is_connected = board.now_s(), is_connected
         self.shards = board.workers.shards(self.now_s) if is_connected else {}
-        self.failures = {each.index: each.error for shard in self.shards.values() for each in shard.status.failures}
+        self.failures: dict[str, str] = {}
+        for shard in self.shards.values():
+            self.failures |= dict.fromkeys(shard.status.also_failed, _CAUSE_NOT_SENT)
+            self.failures |= {each.index: each.error for each in shard.status.failures}
         self._latest, self._connected_s = board.workers.latest, board.connected_s
         self._windows: dict[tuple[object, ...], Window] = {}
         for shard in self.shards.values():
@@ -62,17 +66,19 @@ class Judge:
         shard = self.shards.get(listing.shard)
         if shard is None or shard.is_cut_off:
             return "offline"
+        if ticker.listed_s < self._connected_s:
+            return self._unlisted(ticker)  # it may have left the book while the connection was down
         if listing.index in self.failures:
             return "failed"
-        window, is_close = self._windows.get(ticker.timetable), latest is not None and latest.type != "intraday"
+        window = self.window(ticker)
         if listing.intraday and window and window.first <= shard.now <= window.last:
             return self._in_window(ticker, listing, listing.intraday, shard, window)
-        if is_close:
-            return "withdrawn" if latest and latest.level is None else "closed"
+        if latest and latest.type != "intraday":
+            return _closed(latest)
         if listing.intraday is None:
             return "daily"
         # On the wall clock, a shard that is far behind still has the window of a day gone by.
-        return "late" if shard.time < shard.due else "shut" if window else "waiting"
+        return "late" if shard.is_behind else "shut" if window else "waiting"
 
     def _in_window(self, ticker: Ticker, listing: Listing, cadence: Cadence, shard: Shard, window: Window) -> str:
         latest, boundary = ticker.latest, self._boundary(listing.shard, cadence.every_seconds)
@@ -86,11 +92,14 @@ class Judge:
             has_begun = day_number(listing.base_date) < window.last // _DAY_S
             return "late" if is_due and has_begun else "waiting"
         if latest.type != "intraday":
-            return "closed"
+            return _closed(latest)
         if ticker.heard_s < self._connected_s:
             return "offline"  # a newer level may have passed while the connection was down
-        if is_due and cadence.publish == "always" and ticker.ts < boundary:
-            return "late"
+        if is_due and ticker.ts < boundary:
+            if cadence.publish == "always":
+                return "late"
+            if shard.status.failed > len(shard.status.failures) + len(shard.status.also_failed):
+                return "offline"  # its silence may be that of a failed index for which the report had no room
         return "paused" if shard.is_paused else _status(latest.status)
 
     def _unlisted(self, ticker: Ticker) -> str:
@@ -105,6 +114,10 @@ class Judge:
     def _last_boundary(self, shard: int, every_s: int) -> float:
         due = self.shards[shard].due
         return round(due - due % _DAY_S % every_s)
+
+
+def _closed(close: LevelMessage) -> str:
+    return "withdrawn" if close.level is None else "closed"
 
 
 def _status(status: str) -> str:

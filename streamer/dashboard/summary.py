@@ -9,6 +9,7 @@ from streamer.feed.operations import WorkerStatus
 
 _MOST_ALERTS, _MOST_NAMES = 6, 5
 _SYMPTOMS_OF_OUTAGE = ("blocked", "wedged", "catching_up", "starting")
+_CAUSES_OF_IDLENESS = ("outage", "disconnected", *_SYMPTOMS_OF_OUTAGE)
 _SERIOUS = {
     "outage": "The service is interrupted",
     "disconnected": "Kafka outage",
@@ -43,8 +44,10 @@ def summary(board: Board, judge: Judge, is_connected: bool) -> dict[str, Any]:
     leader = leading_worker(board, judge) if is_connected else None
     market = leader.market if leader else None
     state = "offline" if not running else "paused" if all(shard.is_paused for shard in running) else "live"
+    shard_count = board.workers.latest.status.shard_count if board.workers.latest else 0
+    is_short = sum(not shard.is_behind for shard in running) < shard_count
     return {
-        "state": "degraded" if state == "live" and any(alert[0] == "bad" for alert in alerts) else state,
+        "state": "degraded" if state == "live" and (is_short or any(alert[0] == "bad" for alert in alerts)) else state,
         "clock": leader.clock if leader else None,
         "time": max((shard.now for shard in running), default=None),
         "alerts": [dict(zip(("severity", "title", "detail"), each, strict=True)) for each in alerts[:_MOST_ALERTS]],
@@ -69,9 +72,10 @@ def _alerts(board: Board, judge: Judge, is_connected: bool) -> Iterator[Alert]:
         yield from _worker_alerts(worker.status, is_alone=len(heard) == 1)
     claimed = {shard.shard for worker in heard for shard in worker.status.shards}
     missing = sorted(set(range(latest.status.shard_count)) - claimed)
-    if missing and (claimed or not any(worker.status.problems for worker in heard)):
+    is_explained = any(each.code in _CAUSES_OF_IDLENESS for worker in heard for each in worker.status.problems)
+    if missing and (claimed or not is_explained):
         yield "bad", "A shard has no worker", f"Nobody is calculating shard {', '.join(map(str, missing))}."
-    if claimed and not judge.shards and not any(worker.status.problems for worker in heard):
+    if claimed and not judge.shards and not is_explained:
         yield "warn", "Waiting for events", "The service is on the event clock, and its time has not begun."
     if any(shard.is_paused for shard in judge.shards.values()):
         yield "warn", "Event time is standing still", "The replay has paused or ended."
@@ -81,6 +85,8 @@ def _alerts(board: Board, judge: Judge, is_connected: bool) -> Iterator[Alert]:
         yield "warn", "A price waits for an operator", f"{', '.join(names[:_MOST_NAMES])}{more}. See Operations."
     if board.close and board.close.failed:
         yield "warn", "The close has failed", f"Indices not closed: {board.close.failed:,}. See Operations."
+    if board.close and board.close.unsent:
+        yield "warn", "Closes have not gone out", f"Messages that wait for the next run of eod: {board.close.unsent:,}."
 
 
 def _worker_alerts(status: WorkerStatus, *, is_alone: bool) -> Iterator[Alert]:

@@ -39,6 +39,7 @@ class Ticker:
         "heard_s",
         "history",
         "latest",
+        "listed_s",
         "listing",
         "missed",
         "name",
@@ -50,6 +51,7 @@ class Ticker:
     def __init__(self, name: str) -> None:
         self.name, self.search_text = name, name.casefold()
         self.listing: Listing | None = None
+        self.listed_s = -math.inf  # when `listing` last came
         self.timetable: tuple[object, ...] = ()
         self.latest: LevelMessage | None = None
         self.ts = 0.0  # of `latest`
@@ -65,8 +67,8 @@ class Ticker:
             return None
         return latest.level / latest.previous_close - 1
 
-    def list_as(self, listing: Listing) -> None:
-        self.listing, self.timetable = listing, listing.timetable
+    def list_as(self, listing: Listing, now_s: float) -> None:
+        self.listing, self.listed_s, self.timetable = listing, now_s, listing.timetable
         self.search_text = " ".join(
             (self.name, listing.name, listing.index, listing.variant, listing.currency)
         ).casefold()

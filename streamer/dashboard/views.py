@@ -107,7 +107,8 @@ class Views:
             "summary": head,
             "workers": workers,
             "shards": [
-                each.status.model_dump(mode="json", exclude={"windows"}) for _, each in sorted(judge.shards.items())
+                each.status.model_dump(mode="json", exclude={"windows", "also_failed"})
+                for _, each in sorted(judge.shards.items())
             ],
             "feed": leader and leader.model_dump(mode="json", include=fed),
             "close": board.close

@@ -28,6 +28,10 @@ class Shard:
     is_paused: bool
     is_cut_off: bool
 
+    @property
+    def is_behind(self) -> bool:
+        return self.time < self.due
+
 
 class Worker:
     def __init__(self, status: WorkerStatus, now_s: float) -> None:

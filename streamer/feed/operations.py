@@ -57,6 +57,7 @@ class ShardStatus(Message):
     awaiting_close: int = 0
     failed: int = 0
     failures: list[Failure] = []
+    also_failed: list[str] = []
 
 
 class Exchange(Message):

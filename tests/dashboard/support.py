@@ -78,7 +78,7 @@ def listing(ticker, publish="always", **more):
     return f"streamer/directory/{ticker}", json.dumps(entry | more).encode()
 
 
-def status(ts, like, window, *, worker="one", shard=0, time=None, failures=(), grace=0, **more):
+def status(ts, like, window, *, worker="one", shard=0, time=None, failures=(), grace=0, running=(), **more):
     running = {
         "shard": shard,
         "time": iso(ts if time is None else time),
@@ -86,7 +86,7 @@ def status(ts, like, window, *, worker="one", shard=0, time=None, failures=(), g
         "windows": [{"like": like, "first": iso(window[0]), "last": iso(window[1])}],
         "failures": failures,
         "grace_seconds": grace,
-    }
+    } | dict(running)
     message = {"worker": worker, "ts": iso(ts), "started": iso(window[0]), "clock": "wall", "role": "active"}
     health = {"healthy": True, "ready": True, "shard_count": 1, "shards": [running]}
     return f"streamer/workers/{worker}", json.dumps(message | health | more).encode()

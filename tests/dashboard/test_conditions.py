@@ -9,7 +9,7 @@ import pytest
 from streamer.dashboard.board import Board
 from streamer.dashboard.ticker import History
 from streamer.dashboard.views import Query, Views
-from tests.dashboard.support import close, level, listing, status
+from tests.dashboard.support import close, iso, level, listing, status
 
 OPEN = datetime(2024, 3, 25, 13, 30, tzinfo=UTC).timestamp()
 END = OPEN + 6.5 * 3600
@@ -41,6 +41,9 @@ class Desk:
 
     def alerts(self):
         return [alert["title"] for alert in self.views.operations()["summary"]["alerts"]]
+
+    def state(self):
+        return self.views.operations()["summary"]["state"]
 
 
 @pytest.fixture
@@ -91,8 +94,30 @@ def test_a_long_grace_is_not_lateness(live):
 
 
 def test_a_shard_that_is_behind_makes_every_ticker_late(live):
+    assert live.state() == "live"
     live.report(after=20, time=OPEN + 61)
-    assert live.conditions() == ["late", "late"]
+    assert (live.conditions(), live.state()) == (["late", "late"], "degraded")
+
+
+def test_a_shard_that_is_still_opening_degrades_the_whole(live):
+    live.report(shard_count=2)
+    live.report(shard_count=2, worker="two", shards=[{"shard": 1}], problems=[{"code": "starting", "detail": ""}])
+    assert (live.state(), live.alerts()) == ("degraded", ["Starting"])
+
+
+def test_a_lesser_problem_does_not_hide_why_nothing_is_live(desk):
+    faulty = [{"code": "book", "detail": ""}]
+    desk.report(role="standby", shards=[], problems=faulty)
+    assert desk.alerts() == ["A shard has no worker", "The book has faults"]
+    desk.report(clock="event", shards=[{"shard": 0}], problems=faulty)
+    assert desk.alerts() == ["The book has faults", "Waiting for events"]
+
+
+def test_closes_that_a_broker_has_not_taken_are_announced(live):
+    report = dict.fromkeys(["indices", "unsent"], 2) | dict.fromkeys(["failed", "fallbacks"], 0)
+    report |= {"ts": iso(OPEN), "closed_through": None, "latest": None, "failures": []}
+    live.hear(("streamer/close", json.dumps(report).encode()), retained=True)
+    assert live.alerts() == ["Closes have not gone out"]
 
 
 def test_silence_a_lost_broker_and_a_kafka_outage_each_end_liveness(live):
@@ -108,9 +133,17 @@ def test_silence_a_lost_broker_and_a_kafka_outage_each_end_liveness(live):
 def test_after_a_reconnection_a_level_must_be_heard_again(live):
     live.report(after=1)
     live.board.connected()
+    live.hear(listing("C", "on_change"), retained=True)
     assert (live.row("C")["condition"], live.board.unheard("C")) == ("offline", ["index/C"])
     live.hear(level("C", OPEN + 15, 2, 990), retained=True)
     assert (live.row("C")["condition"], live.board.unheard("C")) == ("firm", [])
+
+
+def test_a_ticker_that_left_the_book_during_a_disconnection_is_not_live(live):
+    live.report(after=1)
+    live.board.connected()
+    live.hear(level("C", OPEN + 15, 2, 990), retained=True)
+    assert (live.row("C")["condition"], live.board.unheard("C")) == ("unlisted", ["streamer/directory/C"])
 
 
 def test_a_shard_with_no_worker_affects_only_its_own_tickers(live):
@@ -129,6 +162,20 @@ def test_a_worker_that_has_lost_its_shard_does_not_speak_for_it(live):
 def test_an_index_that_fails_says_why(live):
     live.report(failures=[{"index": "a", "error": "no close for X"}])
     assert (live.conditions(), live.views.ticker("A")["failure"]) == (["failed", "firm"], "no close for X")
+
+
+def test_an_index_that_fails_among_many_is_not_taken_for_one_that_has_not_moved(live):
+    causes = [{"index": "x", "error": "no close for X"}]
+    live.report(failures=causes, running={"failed": 2, "also_failed": ["c"]})
+    assert live.conditions() == ["firm", "failed"]
+    live.report(failures=causes, running={"failed": 3, "also_failed": ["y"]})
+    assert live.conditions() == ["firm", "offline"]
+
+
+def test_a_close_withdrawn_while_time_stands_at_the_bell_is_not_official(live):
+    live.report(clock="event", time=END)
+    live.hear(close("A", END, None, version=2, status="withdrawn"))
+    assert live.row()["condition"] == "withdrawn"
 
 
 def test_after_hours_is_no_problem_and_the_close_has_the_last_word(live):

@@ -32,6 +32,17 @@ export function percent(share, places = 0) {
   return share == null ? NONE : `${fixed(share * 100, places)}%`;
 }
 
+/** Rounded down, so that 100% leaves no member out and a partial level never shows the share that would be firm. */
+export function liveWeight(share, places = 0) {
+  const steps = 10 ** (places + 2);
+  return share == null ? NONE : percent(Math.floor(share * steps + 1e-6) / steps, places);
+}
+
+/** Exact, unlike a duration. */
+export function interval(seconds) {
+  return seconds > 60 && seconds % 60 === 0 ? `${fixed(seconds / 60)} min` : `${fixed(seconds)} s`;
+}
+
 export function duration(seconds) {
   if (seconds == null) return NONE;
   if (seconds < 100) return `${Math.floor(seconds)} s`;

@@ -2,7 +2,7 @@
 
 import { sparkline } from "./chart.js";
 import { el, patch, show } from "./dom.js";
-import { counted, duration, fixed, percent, placesOf } from "./format.js";
+import { counted, duration, fixed, liveWeight, placesOf } from "./format.js";
 import { CONDITIONS, aligned, badge, change, conditionBadge, freshness, tickerLink } from "./parts.js";
 
 const SPARE_ROWS = 25;
@@ -38,7 +38,7 @@ function rowElement(row, place, height, isStop) {
     cell("change", change(row.change)),
     cell("spark", sparkline(row)),
     cell("status", conditionBadge(row.condition)),
-    cell("weight", meter, el("span.share.number", percent(row.live_weight))),
+    cell("weight", meter, el("span.share.number", liveWeight(row.live_weight))),
     cell("age", el("span.unless-lost", duration(row.age))),
   );
 }

@@ -2,7 +2,7 @@
 
 import { intradayChart } from "./chart.js";
 import { el, show } from "./dom.js";
-import { NONE, counted, duration, fixed, percent, placesOf, price, signed, timeOfDay, when } from "./format.js";
+import { NONE, counted, duration, fixed, interval, liveWeight, percent, placesOf, price, signed, timeOfDay, when } from "./format.js";
 import { CONDITIONS, aligned, card, change, conditionBadge, facts, freshness, liveBadge, table, tickerLink, toneOf } from "./parts.js";
 
 const FLAGS = { halted: "Halted", held: "Held", stale: "Stale" };
@@ -43,10 +43,10 @@ function figures({ ticker: row, latest, listing, window: hours, missed, summary 
     ["Open", level(latest?.open)],
     ["High", level(latest?.high)],
     ["Low", level(latest?.low)],
-    ["Live weight", percent(row.live_weight, 1)],
+    ["Live weight", liveWeight(row.live_weight, 1)],
     ["As of (UTC)", [when(latest?.ts, summary.time ?? Date.now() / 1000), row.age != null && el("span.muted.unless-lost", ` · ${duration(row.age)}`)]],
     ["Sequence", [fixed(latest?.seq), missed > 0 && el("span.warn", ` · ${fixed(missed)} missed`)]],
-    ["Published", cadence ? `${cadence.publish === "always" ? "Every" : "On change,"} ${duration(cadence.every_seconds)}` : NONE],
+    ["Published", cadence ? `${cadence.publish === "always" ? "Every" : "On change,"} ${interval(cadence.every_seconds)}` : NONE],
     ["Hours (UTC)", hours ? `${timeOfDay(hours.first, 5)} to ${timeOfDay(hours.last, 5)}` : NONE],
   ]);
 }
@@ -88,7 +88,7 @@ function flagged(detail, absent, now) {
   const columns = [
     ["Symbol", "", (member) => member.symbol],
     ["State", "", (member) => liveBadge("warn", member.label)],
-    ["Price used", "figure", (member) => price(member.price)],
+    ["Price used", "figure", (member) => el("span.number", price(member.price))],
     ["Price held", "figure.roomy", (member) => price(member.held_price)],
     ["Weight", "figure", (member) => percent(member.weight, 2)],
     ["Last trade", "figure.roomy", (member) => when(member.last_trade, now)],
@@ -102,6 +102,8 @@ function draw(data) {
   if (!data.ticker) return show(root, el("p.empty", "No such ticker has been heard of. ", el("a", { href: "#/" }, "Back to the overview")));
   const isComing = data.listing && !["offline", "failed"].includes(data.ticker.condition);
   const absent = isComing ? "Waiting for the service to send this." : "Not available while the index is not being calculated.";
+  // A worker that is behind sends members' prices that are as old as its levels.
+  const aged = (members) => el(`div.stack.${freshness(data.ticker)}`, members);
   const hadBox = root.querySelector(".chart");
   show(
     root,
@@ -109,7 +111,7 @@ function draw(data) {
       "div.stack",
       title(data),
       el(`div.card.${freshness(data.ticker)}`, el("div.chart", chart(data)), figures(data)),
-      el("div.columns", contributors(data.detail, absent), el("div.stack", flagged(data.detail, absent, data.summary.time), variants(data))),
+      el("div.columns", aged(contributors(data.detail, absent)), el("div.stack", aged(flagged(data.detail, absent, data.summary.time)), variants(data))),
     ),
   );
   // The chart is drawn to fit its box, which has only now been laid out.

@@ -18,7 +18,7 @@ BLOCKED_S, WEDGED_S = 5, 30
 # Opening thousands of indices from their base dates is slow, and the loop waits for it.
 LONGEST_OPENING_S = 600
 BEHIND_NS = 5 * SECOND_NS
-MOST_FAILURES, MOST_WINDOWS = 20, 200
+MOST_FAILURES, MOST_ALSO_FAILED, MOST_WINDOWS = 20, 1000, 200
 
 
 class ShardWatch:
@@ -79,6 +79,7 @@ class ShardWatch:
             awaiting_close=self._awaiting_close(),
             failed=len(failures),
             failures=[Failure(index=index, error=shortened(error)) for index, error in listed],
+            also_failed=[*islice(failures, MOST_FAILURES, MOST_FAILURES + MOST_ALSO_FAILED)],
         )
 
     def _opened(self) -> None:
