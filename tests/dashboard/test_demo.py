@@ -32,7 +32,9 @@ def test_the_example_indices_tick_in_the_terminal_and_on_the_dashboard(tmp_path,
         assert metrics(url)["streamer_levels_published_total"] > 1000
         process.send_signal(signal.SIGTERM)
         assert process.wait(30) == 0
-    assert "Traceback" not in (tmp_path / "log").read_text() and not [*empty.iterdir()]
+    assert not [*empty.iterdir()]
+    _address, _header, *rows = (tmp_path / "log").read_text().splitlines()
+    assert [row for row in rows if not row.startswith("2026-")] == []
 
 
 def test_a_seed_gives_the_same_levels_at_any_speed(tmp_path):

@@ -11,7 +11,6 @@ import pytest
 from streamer.engine.compile import compile_universe
 from streamer.engine.core import Engine
 from streamer.feed.transport import Fetched
-from streamer.model.ticks import Kind, TickBatch
 from streamer.model.times import SECOND_NS
 from streamer.service.live import loop
 from streamer.service.live.clocks import Clock
@@ -181,7 +180,8 @@ class TestATickFromTheFuture:
         engine = Engine(compile_universe(two_markets(tmp_path), None))
         inbox = Inbox(engine, [TICKS], {TICKS: Mark(0, 0, 0)}, on_wall=False, era_ns=0)
         for offset, time in enumerate(["15:00:00", "14:59:00", "2024-03-26T15:00:00Z", "15:00:01", "15:00:02"]):
-            inbox.add(Fetched(TICKS, offset, offset + 1, batch=TickBatch.of([("A", at(time), 100, Kind.TRADE)])))
+            value = json.dumps(event(at(time), "A", 100)[2]).encode()
+            inbox.add(Fetched(TICKS, offset, offset + 1, [Record(offset, at(time) // 10**6, None, value, ())]))
         assert [(each.ts, each.reached) for each in caplog.records if each.name.startswith("streamer")] == [
             ("2024-03-25T15:00:01Z", "2024-03-26T15:00:00Z")
         ]

@@ -103,7 +103,8 @@ class Inbox:
         reached = _reached(batch)
         # On the event clock an event behind its partition's time is late, wherever the fetch happened to be cut.
         due_ns = batch.ts_ns if self._on_wall else _never_falling(reached, lane.reached_ns)
-        if due_ns is not batch.ts_ns:
+        # A source with no records is our own: replay sorts its events, and the demo sends some late on purpose.
+        if due_ns is not batch.ts_ns and fetched.records:
             _warn_if_far_behind(fetched.lane, lane, batch.ts_ns, due_ns)
         lane.fetches.append((fetched.start, lane.reached_ns, int(due_ns.max())))
         believed_ns = _sent_by_ns(fetched, now_ns) if self._on_wall and fetched.records else NEVER_NS
