@@ -231,6 +231,8 @@ def test_a_scheduled_rebalance_with_no_composition_draws_a_warning(tmp_path):
         by = "equal"
     """
     write(tmp_path, index=definition(review))
+    add_index(tmp_path, "other", "A")
+    assert "warning" not in eod(tmp_path, TUESDAY, "--index", "other").err
     assert "warning" not in eod(tmp_path, MONDAY).err
     assert "no composition for its scheduled rebalance on 2024-03-26" in eod(tmp_path, TUESDAY).err
 

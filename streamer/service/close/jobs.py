@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
 
@@ -18,7 +18,7 @@ from streamer.service.close.daily import CloseReport, CloseRequest, close_days
 from streamer.service.close.files import sweep_scratch, write_files
 from streamer.service.close.operator import Failure, chosen_indices
 from streamer.service.close.restatement import RestateReport, RestateRequest, restate
-from streamer.service.review import missing_compositions
+from streamer.service.review import missing_composition
 
 MOST_FAILURES_SHOWN = 50
 # A close cannot be undone, so a mistyped year must not make thousands of them.
@@ -46,7 +46,7 @@ class Job:
     clock: Callable[[], int] = time.time_ns
 
     def close(self, request: CloseRequest) -> tuple[CloseReport, Delivery]:
-        chosen = {index: self.book.indices[index] for index in chosen_indices(self.book, request.indices)}
+        chosen = [self.book.indices[index] for index in chosen_indices(self.book, request.indices)]
         if request.force and request.through and request.through > utc_day(self.clock()) + FURTHEST_FORCED:
             raise CalculationError(f"--force reaches at most {FURTHEST_FORCED.days} days ahead. Check --through")
         ledger = Ledger(self.book.settings, self.book.folder)
@@ -54,8 +54,9 @@ class Job:
             _sweep(ledger, self.book)
             report = close_days(ledger, self.book, request, self.clock())
             delivery = self._deliver(ledger)
-        through = max((record.day for record in report.latest.values()), default=utc_day(self.clock()))
-        report.warnings |= dict.fromkeys(missing_compositions(replace(self.book, indices=chosen), through))
+        for index in chosen:
+            if (last := report.latest.get(index.id)) and (fault := missing_composition(self.book, index, last.day)):
+                report.warnings[fault] = None
         if "mqtt" not in delivery.warnings:
             self.tell_status(report.latest, report.failures, delivery.unsent)
         return report, delivery

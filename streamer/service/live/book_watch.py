@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from datetime import UTC, date, datetime
+from operator import attrgetter
 from pathlib import Path
 
 from streamer.book.load import book_stamp, load_book
@@ -13,12 +14,22 @@ from streamer.service.check import calendar_faults, expiry_warnings
 log = logging.getLogger(__name__)
 
 _POLL_S = 1.0
+_READ_AT_START = (
+    "namespace",
+    "kafka",
+    "mqtt",
+    "service.shards",
+    "service.grace",
+    "service.stall",
+    "service.session_timeout",
+)
 
 
 class BookWatch:
     def __init__(self, folder: Path) -> None:
         self._stamp = book_stamp(folder)
         self.book = load_book(folder)
+        self._at_start = {name: attrgetter(name)(self.book.settings) for name in _READ_AT_START}
         self.error: InputError | None = None  # why the files as they stand are not in use
 
     async def run(self) -> None:
@@ -42,8 +53,8 @@ class BookWatch:
             self.error = error
             log.error("the book has faults; its last good version stays in use", extra={"faults": str(error)})
             return
-        if book.settings != self.book.settings:
-            log.warning("settings changed; only [guard], [calendars] and [ledger] apply before a restart")
+        if waiting := [name for name in _READ_AT_START if attrgetter(name)(book.settings) != self._at_start[name]]:
+            log.warning("some changed settings apply only after a restart", extra={"settings": waiting})
         self.book, self.error = book, None
         log.info("book reloaded", extra={"indices": len(book.indices)})
 
