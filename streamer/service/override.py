@@ -127,9 +127,10 @@ async def send_override(book: Book, override: Override, *, reason: str, by: str)
         if live and live.on_wall:
             count = settings.service.shards
             shards = {shard_of(name, count)} if override.kind.subject == "index" else set(range(count))
+            arrived_ns = ts_ns + max(0, time.time_ns() - now_ns)
             with suppress(TimeoutError):
                 async with asyncio.timeout(_CONFIRM_S):
-                    outcome, price = await _confirm(override, ts_ns, shards, heartbeats, notices)
+                    outcome, price = await _confirm(override, ts_ns, arrived_ns, shards, heartbeats, notices)
         return Receipt(encode_event(name, ts_ns, override.price, override.kind, **record), outcome, price)
 
 
@@ -147,12 +148,12 @@ def _stamp(pulse: Pulse, now_ns: int, *, is_live: bool) -> int:
 
 
 async def _confirm(
-    override: Override, ts_ns: int, shards: set[int], heartbeats: Tail, notices: Tail
+    override: Override, ts_ns: int, arrived_ns: int, shards: set[int], heartbeats: Tail, notices: Tail
 ) -> tuple[Outcome, float | None]:
-    """Waits for the guard's notice, or for each of these shards to pass the event."""
+    """Waits for the guard's notice, or for each of these shards to pass the time at which Kafka had the event."""
     is_accept = override.kind in (Kind.ACCEPT, Kind.ACCEPT_RATE)
     wanted = {override.kind.subject: override.name, "ts": format_instant(ts_ns), "reason": "accepted"}
-    passed_ns = ts_ns + is_accept * _NOTICE_WITHIN_NS
+    passed_ns = arrived_ns + is_accept * _NOTICE_WITHIN_NS
     while shards:
         shards = shards - {
             each.shard for each in pulses(await heartbeats.news(_POLL_S)) if each.through_ns >= passed_ns
