@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import Any, Self
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
 
 from streamer.feed.tls import tls_context
 from streamer.model.errors import BrokerError
@@ -21,6 +22,7 @@ _IN_FLIGHT = 100
 # Past this many waiting messages, only the newest of each topic is kept.
 _SLOW_BACKLOG = 10_000
 # CONNACK: bad user name or password, and not authorised, as MQTT 3 and MQTT 5 number them.
+# In any other error, 4 is paho's code for a connection that has dropped.
 _REFUSALS = (4, 5, 134, 135)
 
 
@@ -58,6 +60,14 @@ class _Client(aiomqtt.Client):
         if self._is_dialled and self._is_given_up:
             self._client._sock_close()
 
+    def _on_socket_register_write(self, client: Any, _userdata: Any, sock: Any) -> None:
+        def watch() -> None:
+            # The socket may have closed meanwhile, and its number passed to another.
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), client.loop_write)
+
+        self._loop.call_soon_threadsafe(watch)
+
     def _on_disconnect(self, *details: Any, **more: Any) -> None:
         if not self._connected.cancelled():
             super()._on_disconnect(*details, **more)
@@ -83,7 +93,7 @@ def connect(settings: Settings, queue_type: type[asyncio.Queue[aiomqtt.Message]]
 def refusal(settings: Settings, error: aiomqtt.MqttError) -> BrokerError | None:
     """What to tell the user, if this error is one that waiting will not cure."""
     server = settings.mqtt.server
-    if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _REFUSALS:
+    if isinstance(error, MqttConnectError) and error.rc in _REFUSALS:
         return BrokerError(f"MQTT at {server} refused the login. Check the username and password under [mqtt]")
     if isinstance(error.__context__, ssl.SSLCertVerificationError):
         return BrokerError(f"MQTT at {server} has a certificate that is not trusted. Check mqtt.tls.ca_file")
