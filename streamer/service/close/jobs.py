@@ -18,7 +18,7 @@ from streamer.service.close.daily import CloseReport, CloseRequest, close_days
 from streamer.service.close.files import sweep_scratch, write_files
 from streamer.service.close.operator import Failure, chosen_indices
 from streamer.service.close.restatement import RestateReport, RestateRequest, restate
-from streamer.service.review import missing_composition
+from streamer.service.review.days import missing_composition
 
 MOST_FAILURES_SHOWN = 50
 # A close cannot be undone, so a mistyped year must not make thousands of them.
