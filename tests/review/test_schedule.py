@@ -10,8 +10,7 @@ from streamer.model.calendars import Calendars
 from streamer.model.errors import CalculationError, CalendarError
 from streamer.model.settings import Settings
 from streamer.review.schedule import Timetable
-from streamer.service.review.days import missing_compositions
-from streamer.service.review.days import rebalances
+from streamer.service.review.days import missing_compositions, rebalances
 from tests.review.support import rules_from, shipped
 
 
