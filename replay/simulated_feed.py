@@ -20,7 +20,7 @@ from streamer.model.book import Book
 from streamer.model.errors import BrokerError
 from streamer.model.settings import Settings
 from streamer.model.ticks import Kind, TickBatch
-from streamer.model.times import DAY_NS, SECOND_NS, format_instant, round_up
+from streamer.model.times import DAY_NS, SECOND_NS, format_instant, round_up, whole_second
 
 _HOUR_NS = 3600 * SECOND_NS
 _FIXING_AT_NS = 16 * _HOUR_NS
@@ -41,7 +41,7 @@ async def feed_kafka(book: Book, stop: asyncio.Event, say: Callable[[str], None]
             halted: set[str] = set()
             while not stop.is_set():
                 now_ns = time.time_ns()
-                now_ns -= now_ns % SECOND_NS
+                now_ns = whole_second(now_ns)
                 # What a feed that had been running would have sent, thinly, so that every day has its closes.
                 while market.time_ns < now_ns and not stop.is_set():
                     until_ns = min(now_ns, round_up(market.time_ns + 1, _CATCH_UP_STEP_NS))

@@ -12,7 +12,7 @@ from streamer.ledger.records import Batch, CloseRecord, Head
 from streamer.ledger.writing import write_batch
 from streamer.model.book import Book
 from streamer.model.errors import CalculationError, Fault
-from streamer.model.times import NEVER_NS, format_instant
+from streamer.model.times import NEVER_NS, format_instant, whole_second
 from streamer.service.close.changed_inputs import confirm_suspects, mark_suspects
 from streamer.service.close.files import closing_file, opening_files
 from streamer.service.close.fingerprints import Fingerprints
@@ -110,7 +110,7 @@ class _Pass:
             return False
         if self._now_ns < ended_ns and not request.force:
             raise CalculationError(
-                f"the day has not ended: it ends at {format_instant(ended_ns // 10**9 * 10**9)}. "
+                f"the day has not ended: it ends at {format_instant(whole_second(ended_ns))}. "
                 "Wait, or close it early with --force"
             )
         return True
