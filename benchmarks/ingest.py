@@ -20,13 +20,14 @@ from benchmarks.service import shard_loop
 from streamer.feed import kafka_source
 from streamer.feed.kafka import ensure_topics, new_consumer, new_producer, send_all, started
 from streamer.feed.kafka_source import FETCH_BYTES, RECORDS_PER_READ
-from streamer.feed.tick_columns import ARROW_HEADER, write_arrow
+from streamer.feed.tick_columns import ARROW_HEADER
 from streamer.feed.tick_sender import open_sender
 from streamer.feed.transport import Outgoing
 from streamer.model.ticks import TickBatch
 from streamer.model.times import SECOND_NS, format_instant
 from streamer.service.memory import tune_garbage_collector
 from streamer.service.runtime import run_async
+from tests.support.live import arrow
 
 INDICES, MEMBERS, PARTITIONS = 100, 500, 4
 PER_SECOND, ARROW_ROWS = 120_000, 10_000
@@ -57,7 +58,8 @@ async def fill_arrow(settings, seconds):
             for partition in range(PARTITIONS):
                 own = table.filter(lanes == partition)
                 count = round(len(own) / ARROW_ROWS)
-                values = [write_arrow(own.take(rows)) for rows in np.array_split(np.arange(len(own)), count)]
+                parts = (own.take(rows) for rows in np.array_split(np.arange(len(own)), count))
+                values = [arrow(symbol=part["symbol"], ts=part["ts"], price=part["price"]) for part in parts]
                 messages.append(Outgoing(settings.topics.ticks, [""] * count, values, partition, [ARROW_HEADER]))
             await send_all(producer, messages)
         await sender.send(TickBatch.of([]), end_ns(seconds))

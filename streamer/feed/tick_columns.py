@@ -30,13 +30,6 @@ def read_arrow(value: bytes | None) -> pa.Table:
     return table
 
 
-def write_arrow(table: pa.Table) -> bytes:
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    return bytes(sink.getvalue())
-
-
 def parse_columns(table: pa.Table) -> tuple[TickBatch, Flags]:
     """Every row as an event, and which of them are not valid. Raises `Refusal` if the columns themselves are wrong."""
     subjects = [field for field in KINDS if field in table.column_names]
