@@ -79,18 +79,17 @@ class KafkaSource:
         if not lanes:
             await asyncio.sleep(timeout_s)
             return []
-        wanted = {lane: self._partitions[lane] for lane in lanes}
         records: dict[Lane, list[Record]] = {lane: [] for lane in lanes}
         fetched = []
         try:
             await self._take_turns(timeout_s, records)
         except OffsetOutOfRangeError as error:
-            fetched = [await self._skip_gap(lane) for lane, partition in wanted.items() if partition in error.args[0]]
-        for lane, partition in wanted.items():
+            fetched = [await self._skip_gap(lane) for lane in lanes if self._partitions[lane] in error.args[0]]
+        for lane, taken in records.items():
             # The position also moves past transaction markers and aborted records, which are never returned.
-            start, end = self._positions[lane], await self._reader.position(partition)
+            start, end = self._positions[lane], await self._reader.position(self._partitions[lane])
             if end != start:
-                fetched.append(Fetched(lane, start, end, records[lane], more_ready=not self._room(records[lane])))
+                fetched.append(Fetched(lane, start, end, taken, more_ready=not self._room(taken)))
                 self._positions[lane] = end
         return fetched
 
