@@ -40,7 +40,7 @@ demo: $(RUN)/ready
 	@$(RUN)/bin/streamer demo $(ARGS)
 
 test: lint
-	$(DEV)/bin/python -m streamer.feed.compiled.loading
+	$(DEV)/bin/python -m streamer.compiled.loading
 	$(DEV)/bin/pytest -n $(WORKERS) --dist loadfile $(ARGS)
 
 quick: lint

@@ -32,7 +32,7 @@ from benchmarks.ingest_feeds import (
 )
 from benchmarks.measure import Stopwatch, in_fresh_process, print_ratio
 from benchmarks.service import shard_loop
-from streamer.feed.compiled.loading import LOADER
+from streamer.compiled.loading import LOADER
 from streamer.feed.kafka.client import new_consumer, started
 from streamer.feed.kafka.fetcher import FETCH_BYTES
 from streamer.feed.kafka.topics import ensure_topics

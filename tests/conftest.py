@@ -38,4 +38,4 @@ def _own_environment(monkeypatch):
 @pytest.fixture(autouse=True)
 def _no_loading_midway(monkeypatch):
     """The ticks of earlier tests would add up, and switch this process to the compiled reader at any moment."""
-    monkeypatch.setattr("streamer.feed.compiled.loading.LOADER.count", lambda _: None)
+    monkeypatch.setattr("streamer.compiled.loading.LOADER.count", lambda _: None)

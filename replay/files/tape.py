@@ -33,6 +33,7 @@ from streamer.book.ticks.names import SymbolMap
 from streamer.book.ticks.options import Account, Reading, idle_options
 from streamer.book.ticks.rows import Rows
 from streamer.book.ticks.timestamps import Times
+from streamer.compiled.loading import LOADER
 from streamer.feed.formats.json_ticks import signature
 from streamer.model.arrays import Ints
 from streamer.model.errors import Fault
@@ -41,6 +42,8 @@ from streamer.model.times import DAY_NS, NEVER_NS
 
 Item = TypeVar("Item")
 DAMAGED, AFTER_THE_END = "damaged", "after --to"
+# Loading the compiled loops takes about as long as they save on this much text.
+_WORTH_COMPILED_BYTES = 100 << 20
 
 
 @dataclass
@@ -209,6 +212,8 @@ def read_tape(
     """`on_progress` is told how many bytes of the inputs have been read."""
     with closing(Tape(reading, account)) as tape:
         done, passed_over = 0, []
+        if sum(each.size for each in inputs) >= _WORTH_COMPILED_BYTES:
+            LOADER.start()
         with ExitStack() as stack:
             rejects = Rejects(reading.rejects, stack)
             for each in inputs:

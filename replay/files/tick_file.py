@@ -14,6 +14,7 @@ from replay.files.inputs import full_path
 from replay.files.json_lines import json_blocks, keys_in
 from replay.files.message_lines import MessageBlock, fields_in, message_blocks
 from replay.files.not_ticks import BARS, BARS_REMEDY, known_binary, no_table, rows_are_bars
+from replay.files.plain_rows import PlainRows
 from streamer.book.reading.dates import NO_DAY, spelt_days
 from streamer.book.reading.delimited import Block, Layout, blocks, find_layout, headerless_layout
 from streamer.book.reading.dialect import Dialect
@@ -39,7 +40,7 @@ class TickFile:
 
     def __init__(self, source: InputFile, reading: Reading, account: Account, stack: ExitStack) -> None:
         self.path = full_path(source.name)
-        self._named = reading.format
+        self._named, self._with_sizes = reading.format, reading.with_sizes
         given = reading.table_format.model_dump(exclude_none=True)
         self.dialect = Dialect(
             source.name, (reading.format or reading.table_format).model_copy(update=given), advice, account.faults
@@ -86,7 +87,9 @@ class TickFile:
             places = self._header.places(headings)
             self._header.check_values(headings, block.cells)
             self._found |= places.keys()
-        if any(block.cells[places[role]].type in _TEXT for role in FIGURE_ROLES if role in places):
+        if any(
+            block.is_converted or block.cells[places[role]].type in _TEXT for role in FIGURE_ROLES if role in places
+        ):
             self._applied.add("decimal")
         # A key that some JSON lines have is a column of the whole file, and empty in a block without it.
         self._headings |= {role: headings[place] for role, place in places.items()}
@@ -94,7 +97,7 @@ class TickFile:
             role: block.cells[places[role]] if role in places else pa.repeat("", len(block.lines))
             for role in self._headings
         }
-        return Rows(cells, self._headings, block.lines, self.dialect, block)
+        return Rows(cells, self._headings, block.lines, self.dialect, block, places if block.is_converted else None)
 
     def refuse_another_header(self, headings: Sequence[str], rows: Rows) -> None:
         """Set aside as a damaged row, it would leave the rows below it to be read under the wrong headings."""
@@ -149,7 +152,10 @@ class TickFile:
         if self.format.trailer:
             text = self._without_trailer(text, layout)
         wanted = self._header.wanted(layout.headings)
-        return ((layout.headings, block) for block in blocks(text, layout, wanted, self.dialect))
+        quick = PlainRows(
+            self.format, layout, self._header.places(layout.headings), wanted, self.dialect, with_sizes=self._with_sizes
+        )
+        return ((layout.headings, block) for block in blocks(text, layout, wanted, self.dialect, quick))
 
     def _messages(
         self, text: Iterator[Passage], described: Format, paths: Sequence[str]

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamer.compiled.layout import HISTORY
 from streamer.engine.ex_dates import ExDates
-from streamer.engine.price_state import HISTORY, DayTable, PriceState
+from streamer.engine.price_state import DayTable, PriceState
 from streamer.engine.tally import Notice, Tally
 from streamer.model.arrays import Flags, Floats
 from streamer.model.doubt import NO_REASON, SLIPPED_POINT, Figures, Reason, has_come_back, is_suspect_rate
@@ -44,7 +45,7 @@ class Guard:
     def __init__(self, state: PriceState, ex_dates: ExDates, subject: str, tally: Tally, limits: Limits) -> None:
         self._state, self._slots, self._ex_dates = state, state.slots, ex_dates
         self._subject, self._tally = subject, tally
-        self._band, self._confirmations = limits.band + _TOLERANCE, limits.confirmations
+        self.band, self._confirmations = limits.band + _TOLERANCE, limits.confirmations
         self._hard_limit, self._is_first_rules = limits.hard_limit * (1 - _TOLERANCE), limits.is_first_rules
         self.child_prices: dict[int, float] = {}  # all that is known of a spun-off child before its first trade
         self.questioned: set[int] = set()  # slots whose price was already in dispute when an index opened
@@ -59,7 +60,7 @@ class Guard:
 
     def within_band(self, prices: Floats, references: Floats) -> Flags:
         with np.errstate(invalid="ignore"):
-            return np.abs(prices - references) <= self._band * references
+            return np.abs(prices - references) <= self.band * references
 
     def handle(self, slot: int, ts_ns: int, price: float, kind: int, day: int) -> None:
         if kind in _HALTS:
@@ -83,7 +84,7 @@ class Guard:
         return alternative if is_open else None
 
     def has_come_back(self, prices: Figures, alternatives: Figures, jumped_to: Figures) -> Flags:
-        return has_come_back(prices, alternatives, jumped_to, self._band)
+        return has_come_back(prices, alternatives, jumped_to, self.band)
 
     def _before_jump(self, slot: int, table: DayTable, day: int) -> float | None:
         if self._subject == "symbol":
@@ -256,7 +257,7 @@ class Guard:
         table.gap_ns[slot] = max(table.ts_ns[slot], 1)
 
     def _near(self, price: float, reference: float) -> bool:
-        return abs(price - reference) <= self._band * reference
+        return abs(price - reference) <= self.band * reference
 
     def _beyond_limit(self, price: float, reference: float) -> bool:
         return reference > 0 and max(price / reference, reference / price) >= self._hard_limit
@@ -286,7 +287,7 @@ class Guard:
                 table.jump_to[slot] = 0  # a pair's day never ends, so its jump must
             return
         if self._subject == "pair":
-            if not is_suspect_rate(float(slots.price[slot]), price, self._band):
+            if not is_suspect_rate(float(slots.price[slot]), price, self.band):
                 return
             jump = price, slots.price[slot], day
         elif slots.priced_on[slot] < day:

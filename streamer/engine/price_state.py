@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.compiled.layout import HISTORY
 from streamer.engine.inputs import Tree
 from streamer.model.arrays import Positions
 from streamer.model.doubt import Reason
 from streamer.model.times import NEVER_NS
-
-# How many of an instrument's latest trades a cancel can reach. A power of two.
-HISTORY = 8
 
 
 class DayTable:

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from streamer.compiled.layout import HISTORY, NOT_PLAIN
+from streamer.compiled.loading import LOADER, Loops
 from streamer.engine.events import Events
 from streamer.engine.ex_dates import ExDates
 from streamer.engine.guard import Guard, Limits
-from streamer.engine.price_state import HISTORY, PriceState
+from streamer.engine.price_state import PriceState
 from streamer.engine.tally import Tally
 from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions, is_sorted
 from streamer.model.opening import PriceAdjustment
@@ -15,7 +17,8 @@ from streamer.model.ticks import Kind
 
 # Keeps the working arrays in cache, and lets an instrument return to the quick path within a busy interval.
 _EVENTS_AT_ONCE = 1 << 17
-_NOT_PLAIN = -2
+# The compiled way looks at every slot, which a few events do not repay.
+_SLOTS_FOR_EACH_EVENT = 200
 
 
 class LastPrices:
@@ -25,7 +28,7 @@ class LastPrices:
         self.ex_dates = ExDates(self.state, is_first_rules=limits.is_first_rules)
         self.guard = Guard(self.state, self.ex_dates, subject, tally, limits)
         # The trading day on which a slot is known to have nothing held or disputed, no close and no ex-date waiting.
-        self._plain_on = np.full(len(names), _NOT_PLAIN, np.int64)
+        self._plain_on = np.full(len(names), NOT_PLAIN, np.int64)
         # NumPy sorts 16-bit keys by radix, several times faster than wider ones.
         self._sort_key = np.uint16 if len(names) <= 1 << 16 else np.intp
 
@@ -37,11 +40,11 @@ class LastPrices:
 
     def look_again(self, slots: Positions | int) -> None:
         """Their state has been changed from outside, so their next events may not be usual ones."""
-        self._plain_on[slots] = _NOT_PLAIN
+        self._plain_on[slots] = NOT_PLAIN
 
     def expect(self, adjustments: Iterable[PriceAdjustment], settle_through: int) -> None:
         self.ex_dates.expect(adjustments, settle_through)
-        self._plain_on.fill(_NOT_PLAIN)
+        self._plain_on.fill(NOT_PLAIN)
         self.state.version += 1
 
     def renew_references(self) -> None:
@@ -50,8 +53,25 @@ class LastPrices:
     def apply(self, events: Events, days: Ints) -> None:
         for start in range(0, len(days), _EVENTS_AT_ONCE):
             rows = slice(start, start + _EVENTS_AT_ONCE)
-            self._apply(events.select(rows), days[rows])
+            some = events.select(rows), days[rows]
+            if LOADER.loops and len(some[1]) * _SLOTS_FOR_EACH_EVENT >= len(self._plain_on):
+                some = self._take_compiled(LOADER.loops, *some)
+            if len(some[1]):
+                self._apply(*some)
             self.state.version += 1
+
+    def _take_compiled(self, loops: Loops, events: Events, days: Ints) -> tuple[Events, Ints]:
+        """Accept what `_apply` would of the slots that are already plain, and return the other events."""
+        state, day = self._slots, int(days[0])
+        counts, rest = np.zeros(len(self._plain_on), np.int64), np.empty(len(days), np.int64)
+        columns = tuple(np.require(column, requirements=("C", "A")) for column in (*events, days))
+        limits = self._plain_on, state.reference, state.resume_ns
+        history = state.ts_ns, state.top, state.past_prices.ravel(), state.past_ts_ns.ravel()
+        rest = rest[: loops.take_trades(columns, day, self.guard.band, limits, history, counts, rest)]
+        if len(slots := np.flatnonzero(counts)):
+            prices = state.past_prices.take(slots * HISTORY + state.top[slots])
+            self._stand(slots, counts[slots], prices, state.ts_ns[slots], day)
+        return events.select(rest), days[rest]
 
     def _apply(self, events: Events, days: Ints) -> None:
         order = events.slots.astype(self._sort_key).argsort(kind="stable")
@@ -74,7 +94,7 @@ class LastPrices:
         some = stops > starts
         self._take(events, days, order, slots[some], starts[some], stops[some] - 1)
         rest = np.sort(order[places >= np.repeat(stops, ends - starts + 1)])
-        self._plain_on[events.slots[rest]] = _NOT_PLAIN
+        self._plain_on[events.slots[rest]] = NOT_PLAIN
         for event in zip(*(column.tolist() for column in (*events.select(rest), days[rest])), strict=True):
             self.guard.handle(*event)
 
@@ -107,20 +127,24 @@ class LastPrices:
         if not len(slots):
             return
         state, counts, last = self._slots, ends - starts + 1, order[ends]
-        self._tally.used += int(counts.sum())
         prices, ts_ns, days = events.prices[last], events.ts_ns[last], days[last]
-        state.price[slots], state.ts_ns[slots] = prices, ts_ns
-        state.priced_on[slots] = state.as_of[slots] = days
         one_day = days.min() == days.max()
         for day in days[:1] if one_day else np.unique(days):
-            table, rows = self.state.table(int(day)), slice(None) if one_day else days == day
-            table.price[slots[rows]], table.ts_ns[slots[rows]] = prices[rows], ts_ns[rows]
-            table.kind[slots[rows]] = Kind.TRADE
+            own = slice(None) if one_day else days == day
+            self._stand(slots[own], counts[own], prices[own], ts_ns[own], int(day))
 
         top = state.top[slots] = (state.top[slots] + counts) & (HISTORY - 1)
-        state.depth[slots] = np.minimum(state.depth[slots] + counts, HISTORY)
         kept = np.minimum(counts, HISTORY)
         back = np.arange(kept.sum()) - np.repeat(kept.cumsum() - kept, kept)
         rows = order[np.repeat(ends, kept) - back]
         cells = np.repeat(slots * HISTORY, kept) + ((np.repeat(top, kept) - back) & (HISTORY - 1))
         state.past_prices.ravel()[cells], state.past_ts_ns.ravel()[cells] = events.prices[rows], events.ts_ns[rows]
+
+    def _stand(self, slots: Positions, counts: Ints, prices: Floats, ts_ns: Ints, day: int) -> None:
+        """Each of these slots has had so many usual trades, of which this is the last."""
+        state, table = self._slots, self.state.table(day)
+        self._tally.used += int(counts.sum())
+        state.price[slots] = table.price[slots] = prices
+        state.ts_ns[slots] = table.ts_ns[slots] = ts_ns
+        state.priced_on[slots], state.as_of[slots], table.kind[slots] = day, day, Kind.TRADE
+        state.depth[slots] = np.minimum(state.depth[slots] + counts, HISTORY)

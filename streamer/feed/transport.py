@@ -82,6 +82,7 @@ class Outgoing:
     values: Sequence[bytes]
     partition: int | None = None
     headers: Headers = ()
+    is_compressed: bool = False  # already, so compressing its batch would only take time
 
 
 class Store(Protocol):

@@ -33,6 +33,10 @@ class Kind(IntEnum):
     LOW = 17
     GAP = 18  # the feed may have missed some of a symbol's trades
 
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> object:
+        """Meet an array as a plain number does. NumPy would widen a column of kinds to 64 bits, ten times as slowly."""
+        return getattr(ufunc, method)(*[int(each) if isinstance(each, Kind) else each for each in inputs], **options)
+
     @property
     def subject(self) -> str:
         """The field of a message that names what the event is about."""

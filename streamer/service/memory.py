@@ -12,6 +12,9 @@ from streamer.model.errors import StreamerError
 
 # A fetch makes tens of thousands of short-lived objects, and none of them is in a cycle.
 _YOUNG_OBJECTS = 200_000
+# glibc would return each fetch's buffers to the system, and fault them in again. These are the highest values to which
+# it raises M_TRIM_THRESHOLD and M_MMAP_THRESHOLD by itself.
+_MALLOC_SETTINGS = {-1: 64 << 20, -3: 32 << 20}
 _NEARLY_FULL, _POLL_SECONDS = 0.85, 0.1
 _OWN_GROUPS, _OWN_STATUS, _GROUPS = Path("/proc/self/cgroup"), Path("/proc/self/status"), Path("/sys/fs/cgroup")
 _NO_LIMIT_FROM = 1 << 60  # the first version of control groups writes none as a huge number
@@ -20,6 +23,9 @@ _REMEDY = "Nothing that was recorded is lost. Give it more memory, or split the 
 
 def tune_garbage_collector() -> None:
     gc.set_threshold(_YOUNG_OBJECTS, 20, 20)
+    with suppress(OSError, AttributeError, TypeError):
+        for setting in _MALLOC_SETTINGS.items():
+            ctypes.CDLL(None).mallopt(*setting)
 
 
 def release_memory() -> None:

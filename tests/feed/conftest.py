@@ -12,7 +12,7 @@ def registry():
 @pytest.fixture(scope="session")
 def loops():
     """The compiled loops. With a cold cache they are compiled first."""
-    from streamer.feed.compiled.loading import Loader
+    from streamer.compiled.loading import Loader
 
     loaded = Loader().wait()
     assert loaded
@@ -22,4 +22,4 @@ def loops():
 @pytest.fixture
 def compiled(loops, monkeypatch):
     """The test's readers use them from the first record."""
-    monkeypatch.setattr("streamer.feed.compiled.loading.LOADER.loops", loops)
+    monkeypatch.setattr("streamer.compiled.loading.LOADER.loops", loops)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from streamer.feed.compiled import loading
-from streamer.feed.compiled.loading import Loader
+from streamer.compiled import loading
+from streamer.compiled.loading import Loader
 from streamer.service.decoding.decoder import Decoder
 from tests.feed.test_compiled_reader import TS, fetch_of, trade
 from tests.support.books import write_book
@@ -33,7 +33,7 @@ print(len(Decoder().decode(Fetched(Partition("ticks", 0), 0, 1000, [tick] * 1000
 # It ends as soon as the compiler has started.
 COLD_START = """
 import time
-from streamer.feed.compiled.loading import LOADER, WORTHWHILE_TICKS
+from streamer.compiled.loading import LOADER, WORTHWHILE_TICKS
 
 LOADER.count(WORTHWHILE_TICKS)
 while not LOADER._compiler:
@@ -82,7 +82,7 @@ def test_a_reader_changes_over_once_it_has_read_enough(loops, monkeypatch):
 
 
 def test_without_numba_there_is_one_warning(monkeypatch, caplog):
-    monkeypatch.setitem(sys.modules, "streamer.feed.compiled.build", None)
+    monkeypatch.setitem(sys.modules, "streamer.compiled.loops.build", None)
     loader = Loader()
     assert (loader.wait(), loader.wait()) == (None, None)
     assert [record.levelno for record in caplog.records] == [logging.WARNING]

@@ -16,7 +16,7 @@ from aiokafka.record.legacy_records import LegacyRecordBatchBuilder
 from aiokafka.record.util import calc_crc32c
 from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 
-from streamer.feed.compiled.loading import LOADER
+from streamer.compiled.loading import LOADER
 from streamer.feed.formats.packed import PackedRecords, schema_ids
 from streamer.feed.kafka import batches, source
 from streamer.feed.kafka.batches import Batches

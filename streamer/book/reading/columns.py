@@ -195,6 +195,8 @@ def _tidy(cells: pa.Array) -> tuple[pa.Array, Positions]:
     """Only the distinct values are tidied, which is what keeps a large clean file quick."""
     if isinstance(cells, pa.ChunkedArray):
         encoded = cells.dictionary_encode().combine_chunks()
+    elif _is_encoded(cells):
+        encoded = cells
     else:
         texts = cells if pa.types.is_string(cells.type) else cells.cast(pa.string())
         encoded = (texts.fill_null("") if texts.null_count else texts).dictionary_encode()
@@ -207,3 +209,11 @@ def _tidy(cells: pa.Array) -> tuple[pa.Array, Positions]:
         return values, codes
     merged = tidied.dictionary_encode()
     return merged.dictionary, merged.indices.to_numpy().astype(np.intp)[codes]
+
+
+def _is_encoded(cells: pa.Array) -> bool:
+    """Whether it already has a dictionary of just the texts that are in use."""
+    if not isinstance(cells, pa.DictionaryArray) or cells.type.value_type != pa.string():
+        return False
+    has_nulls = cells.null_count or cells.dictionary.null_count
+    return not has_nulls and np.count_nonzero(np.bincount(cells.indices.to_numpy())) == len(cells.dictionary)

@@ -43,6 +43,7 @@ class Block:
     lines: Ints
     damaged: list[Fault] = field(default_factory=list)
     passage: Passage | None = None
+    is_converted: bool = field(default=False, kw_only=True)  # its text has been made into times and numbers
 
     def text_of(self, line: int) -> str:
         """A line as the file has it; or its cells, if the file is not text."""
@@ -103,8 +104,17 @@ def _width(headings: Sequence[str], lines: Iterable[str], delimiter: str) -> int
     return len(headings)
 
 
-def blocks(passages: Iterable[Passage], layout: Layout, places: Sequence[int], dialect: Dialect) -> Iterator[Block]:
-    """The columns at `places`, below the header. Every row is either in a block or among its damaged rows."""
+def blocks(
+    passages: Iterable[Passage],
+    layout: Layout,
+    places: Sequence[int],
+    dialect: Dialect,
+    quick: Callable[[Passage], Block | None] = lambda _: None,
+) -> Iterator[Block]:
+    """The columns at `places`, below the header. Every row is either in a block or among its damaged rows.
+
+    `quick` has the first try at each passage.
+    """
     dialect.delimiter = layout.delimiter
     unfinished: Passage | None = None
     for passage in passages:
@@ -112,7 +122,7 @@ def blocks(passages: Iterable[Passage], layout: Layout, places: Sequence[int], d
             passage = passage.after(min(layout.line - passage.first_line + 1, passage.count))
         if unfinished:
             passage = Passage(unfinished.data + passage.data, unfinished.first_line, unfinished.count + passage.count)
-        block, unfinished = _regular(passage, layout, places), None
+        block, unfinished = quick(passage) or _regular(passage, layout, places), None
         if block is None:
             block, unfinished = _row_by_row(passage, layout, places, dialect.file, is_last=False)
         yield block
@@ -148,7 +158,7 @@ def _regular(passage: Passage, layout: Layout, places: Sequence[int]) -> Block |
     cells = {place: whole(table[str(place)]) for place in places}
     if _has_idle_rows(cells, layout, padded=b" " in data):
         return None
-    return Block(cells, np.arange(passage.first_line, passage.first_line + passage.count), passage=passage)
+    return Block(cells, passage.line_numbers, passage=passage)
 
 
 def _has_idle_rows(cells: dict[int, pa.Array], layout: Layout, *, padded: bool) -> bool:

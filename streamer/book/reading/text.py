@@ -10,6 +10,7 @@ from itertools import chain
 import numpy as np
 
 from streamer.book.reading.dialect import Dialect
+from streamer.model.arrays import Ints
 
 LONGEST_LINE_BYTES = 1 << 20
 _MARKS = (
@@ -36,6 +37,10 @@ class Passage:
     @cached_property
     def lines(self) -> list[str]:
         return self.data.decode().split("\n")[:-1]
+
+    @property
+    def line_numbers(self) -> Ints:
+        return np.arange(self.first_line, self.first_line + self.count)
 
     def head(self, count: int) -> list[str]:
         return [line.decode() for line in self.data.split(b"\n", count)[:-1]]

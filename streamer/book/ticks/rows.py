@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamer.book.reading.columns import Table
-from streamer.book.reading.delimited import Block
+from streamer.book.reading.delimited import Block, split_line
 from streamer.book.reading.dialect import Dialect
 from streamer.book.reading.numbers import ABSENT
 from streamer.book.ticks.description import Test
@@ -18,10 +18,17 @@ class Rows(Table):
     """Columns go by their role in the format. A refused row is marked in `bad`, with the first fault found in it."""
 
     def __init__(
-        self, cells: Mapping[str, pa.Array], headings: Mapping[str, str], lines: Ints, dialect: Dialect, block: Block
+        self,
+        cells: Mapping[str, pa.Array],
+        headings: Mapping[str, str],
+        lines: Ints,
+        dialect: Dialect,
+        block: Block,
+        places: Mapping[str, int] | None = None,
     ) -> None:
+        """`places` says where each column is in a line, if the block is converted."""
         super().__init__(cells, headings, lines, dialect)
-        self.block = block
+        self.block, self._places = block, places
         self.bad = np.zeros(len(lines), np.bool_)
         self.damaged = list(block.damaged)
         self.reason = "malformed"  # what a feed would reject a row for, were it refused now
@@ -39,9 +46,11 @@ class Rows(Table):
         if wanted.all():
             return self
         cells = {column: self.raw(column).filter(wanted) for column in self.columns}
-        return Rows(cells, self.headings, self.lines[wanted], self.dialect, self.block)
+        return Rows(cells, self.headings, self.lines[wanted], self.dialect, self.block, self._places)
 
     def cell(self, column: str, row: int) -> str:
+        if self._places and column in self._places:
+            return split_line(self.block.text_of(int(self.lines[row])), self.dialect.delimiter)[self._places[column]]
         return str(self.raw(column).slice(row, 1).cast(pa.string())[0].as_py() or "").strip()
 
     def passing(self, test: Test) -> Flags:

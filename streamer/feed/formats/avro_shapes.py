@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from streamer.feed.compiled import layout
+from streamer.compiled import layout
 from streamer.feed.formats.avro import parsed_schema
 from streamer.feed.formats.packed import varint
 from streamer.feed.formats.shapes import Cut, Mark

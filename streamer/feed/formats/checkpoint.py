@@ -76,7 +76,7 @@ def in_parts(topic: str, partition: int, stored: bytes, label: str = "") -> Outg
     """Records keyed `<label>/<number>`, so that compaction keeps the latest of each part."""
     parts = [stored[start : start + PART_BYTES] for start in range(0, len(stored), PART_BYTES)]
     keys = [f"{label}/{number}" for number in range(len(parts))]
-    return Outgoing(topic, keys, parts, partition, [("parts", str(len(parts)).encode())])
+    return Outgoing(topic, keys, parts, partition, [("parts", str(len(parts)).encode())], is_compressed=True)
 
 
 def part_of(key: bytes | None, headers: Sequence[tuple[str, bytes]]) -> tuple[str, int, int]:

@@ -1,12 +1,16 @@
 """Turns a fetch into one batch of columns. A bad record or row becomes a reject, and the rest count."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 import orjson
+import pyarrow as pa
 
+from streamer.feed.formats.arrow_limits import MOST_ROWS
 from streamer.feed.formats.arrow_ticks import ARROW_HEADER, explain_row, parse_columns, read_arrow
 from streamer.feed.formats.framing import unframed
 from streamer.feed.formats.json_ticks import Refusal, parse_json, signature
@@ -18,6 +22,7 @@ from streamer.model.times import format_instant
 # Of one Arrow record's bad rows, this many are listed; the last reject counts the rest.
 MOST_REJECTS_PER_RECORD = 100
 _EXCERPT_BYTES = 500
+Result = TypeVar("Result")
 _JSON_OBJECT = re.compile(rb"(\0....)?\{", re.DOTALL)
 
 
@@ -79,26 +84,27 @@ class Decoded:
 def decode(fetched: Fetched, *, with_frames: bool = True) -> Decoded:
     """Checks the form of each native event. Whether its time can be believed is for the reader to check."""
     decoded = Decoded(fetched.partition, fetched.records, TickBatch.of([]), np.empty(0, np.intp))
-    parts, events, singles = [], [], []
+    tables, events, singles = {}, [], []
     for origin, record in enumerate(fetched.records):
-        if is_arrow(record):
-            batch = _decode_arrow(decoded, origin)
-            parts.append((batch, np.full(len(batch), origin)))
-            continue
         try:
-            events.append(parse_json(record.value, with_frames=with_frames))
-            singles.append(origin)
+            if is_arrow(record):
+                tables[origin] = _as_refusals(read_arrow, record.value)
+            else:
+                events.append(parse_json(record.value, with_frames=with_frames))
+                singles.append(origin)
         except Refusal as refusal:
             decoded.rejects.append(reject_of(decoded, origin, refusal))
+    parts = _together(tables) or [_alone(decoded, *each) for each in tables.items()]
     decoded.merge([*parts, (TickBatch.of(events), np.array(singles, np.intp))])
+    decoded.rejects.sort(key=lambda reject: reject.offset)
     return decoded
 
 
 def is_arrow(record: Record) -> bool:
     """A JSON object is never taken for Arrow, whatever its headers say."""
-    return not (record.value and _JSON_OBJECT.match(record.value)) and any(
-        key.lower() == ARROW_HEADER[0] and (value or b"").startswith(ARROW_HEADER[1]) for key, value in record.headers
-    )
+    if not (headers := record.headers) or (record.value and _JSON_OBJECT.match(record.value)):
+        return False
+    return any(key.lower() == ARROW_HEADER[0] and (value or b"").startswith(ARROW_HEADER[1]) for key, value in headers)
 
 
 def reject_of(decoded: Decoded, origin: int, refusal: Refusal, row: int | None = None, count: int = 1) -> Reject:
@@ -108,23 +114,34 @@ def reject_of(decoded: Decoded, origin: int, refusal: Refusal, row: int | None =
     return Reject(partition.topic, partition.number, record.offset, refusal.reason, refusal.detail, text, row, count)
 
 
-def _decode_arrow(decoded: Decoded, origin: int) -> TickBatch:
-    record, rejects = decoded.records[origin], decoded.rejects
+def _as_refusals(read: Callable[[Any], Result], arrow: Any) -> Result:
     try:
-        table = read_arrow(record.value)
-        batch, bad = parse_columns(table)
-    except Refusal as refusal:
-        rejects.append(reject_of(decoded, origin, refusal))
-        return TickBatch.of([])
-    except MemoryError:  # no fault of the record's, so it is read again
+        return read(arrow)
+    except (Refusal, MemoryError):  # a lack of memory is no fault of the record's, so it is read again
         raise
     except Exception as error:  # pyarrow raises many kinds on a strange schema, and would again at every restart
-        rejects.append(reject_of(decoded, origin, Refusal("malformed", f"unusable columns: {str(error)[:200]}")))
-        return TickBatch.of([])
-    if not bad.any():
-        return batch
+        raise Refusal("malformed", f"unusable columns: {str(error)[:200]}") from None
+
+
+def _together(tables: Mapping[int, pa.Table]) -> list[tuple[TickBatch, Positions]]:
+    """Tables of one schema with no bad row are checked as one, since each check has a fixed cost. Otherwise empty."""
+    lengths = [len(table) for table in tables.values()]
+    if len(tables) > 1 and sum(lengths) <= MOST_ROWS:
+        with suppress(Refusal):
+            batch, bad = _as_refusals(lambda each: parse_columns(pa.concat_tables(each)), tables.values())
+            return [] if bad.any() else [(batch, np.repeat(list(tables), lengths))]
+    return []
+
+
+def _alone(decoded: Decoded, origin: int, table: pa.Table) -> tuple[TickBatch, Positions]:
+    try:
+        batch, bad = _as_refusals(parse_columns, table)
+    except Refusal as refusal:
+        decoded.rejects.append(reject_of(decoded, origin, refusal))
+        return TickBatch.of([]), np.empty(0, np.intp)
     rows = np.flatnonzero(bad)
     for listed, row in enumerate(rows[:MOST_REJECTS_PER_RECORD].tolist(), 1):
         count = len(rows) - listed + 1 if listed == MOST_REJECTS_PER_RECORD else 1
-        rejects.append(reject_of(decoded, origin, explain_row(table, batch, row), row, count))
-    return batch.take(np.flatnonzero(~bad))
+        decoded.rejects.append(reject_of(decoded, origin, explain_row(table, batch, row), row, count))
+    batch = batch.take(np.flatnonzero(~bad)) if len(rows) else batch
+    return batch, np.full(len(batch), origin)

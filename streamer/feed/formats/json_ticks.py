@@ -57,9 +57,10 @@ def parse_message(message: Any) -> Event:
     label = message.get("type")
     if label == "clock":
         return "", parse_time(message.get("ts")), math.nan, Kind.CLOCK
-    subject = next((field for field in KINDS if message.get(field) is not None), None)
-    name = message[subject] if subject else None
-    if subject is None or not isinstance(name, str) or not name:
+    for subject in KINDS:
+        if (name := message.get(subject)) is not None:
+            break
+    if not isinstance(name, str) or not name:
         raise Refusal("no_symbol", "symbol (or pair) is missing, empty or not text")
     if subject == "pair" and not is_pair(name := name.replace("/", "")):
         raise Refusal("no_symbol", f"{_SHOWN.repr(name)} is not a currency pair such as EURUSD")

@@ -5,7 +5,7 @@ from typing import NamedTuple, overload
 
 import numpy as np
 
-from streamer.feed.compiled.layout import OFFSET, PADDING, RECORD_END, TIMESTAMP, VALUE_END, VALUE_START
+from streamer.compiled.layout import OFFSET, RECORD_END, TIMESTAMP, VALUE_END, VALUE_START
 from streamer.feed.formats.framing import FRAME_BYTES, schema_id
 from streamer.feed.transport import Headers, Record
 from streamer.model.arrays import Ints, Positions
@@ -81,7 +81,7 @@ def values_of(records: Sequence[Record]) -> tuple[bytes, Ints, Ints]:
     # No JSON starts as an Arrow stream does, and those are too large to copy for nothing.
     values = [b"" if (value := record.value) is None or value[:1] == b"\xff" else value for record in records]
     lengths = np.fromiter(map(len, values), np.int64, len(values))
-    return b"".join([*values, PADDING]), lengths.cumsum() - lengths, lengths.cumsum()
+    return b"".join(values), lengths.cumsum() - lengths, lengths.cumsum()
 
 
 def timestamps_of(records: Sequence[Record]) -> Ints:

@@ -13,10 +13,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from streamer.feed.compiled import layout
-from streamer.feed.compiled.loading import LOADER, Loops
+from streamer.compiled import layout
+from streamer.compiled.loading import LOADER, Loops
+from streamer.compiled.numbering import Numbering
 from streamer.feed.formats.decode import Decoded
-from streamer.feed.formats.numbering import Numbering
 from streamer.feed.formats.packed import some_of, values_of
 from streamer.feed.formats.shapes import Rules, Shapes
 from streamer.feed.transport import Fetched

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from streamer.feed.compiled import layout
-from streamer.feed.compiled.layout import END, NOWHERE, NUMBER, STRING, UNSURE
+from streamer.compiled import layout
+from streamer.compiled.layout import END, NOWHERE, NUMBER, STRING, UNSURE
 from streamer.feed.formats.framing import FRAME_BYTES
 from streamer.model.arrays import Ints
 from streamer.model.ticks import KINDS
@@ -100,7 +100,7 @@ class Shapes:
     @property
     def arrays(self) -> tuple[Any, ...]:
         if not self._arrays:
-            texts = np.array(self._texts + layout.PADDING, np.uint8)
+            texts = np.array(self._texts, np.uint8)
             self._arrays = np.array(self._steps, np.int64), texts, np.array(self._plans, np.int64)  # type: ignore[assignment]
         return self._arrays
 

@@ -9,8 +9,8 @@ from aiokafka.errors import CorruptRecordException
 from aiokafka.record.memory_records import MemoryRecords
 from aiokafka.record.util import calc_crc32c
 
-from streamer.feed.compiled import layout
-from streamer.feed.compiled.loading import Loops
+from streamer.compiled import layout
+from streamer.compiled.loading import Loops
 from streamer.feed.formats.packed import PackedRecords, headers_in, sized_bytes, varint
 from streamer.feed.kafka.codecs import UNPACK
 from streamer.feed.transport import Headers, Record
@@ -83,7 +83,7 @@ class Batches:
             table += (size, records, first_offset, first_ms, attributes & _STAMPED_BY_BROKER)
         if count > size:  # which must not be believed, and allocated
             return None
-        joined, found = b"".join([*payloads, layout.PADDING]), np.empty((layout.RECORD_ROWS, count), np.int64)
+        joined, found = b"".join(payloads), np.empty((layout.RECORD_ROWS, count), np.int64)
         batches = np.array(table, np.int64).reshape(-1, layout.BATCH_COLUMNS)
         is_sound = loops.find_records(np.frombuffer(joined, np.uint8), batches, found)
         return PackedRecords(joined, found) if is_sound else None

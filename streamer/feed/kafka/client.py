@@ -4,13 +4,14 @@ import asyncio
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Iterable
 from contextlib import asynccontextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka import errors as kafka_errors
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.partitioner import murmur2
+from aiokafka.producer.message_accumulator import BatchBuilder
 
 from streamer.feed.kafka.brokers import client_options, find_live_brokers
 from streamer.feed.kafka.oauth import NoToken
@@ -22,7 +23,7 @@ from streamer.model.settings import Settings
 STOP_TIMEOUT_S = 3
 # What an outage looks like, as opposed to a fault of ours.
 OUTAGES = (kafka_errors.KafkaError, OSError, TimeoutError)
-_BATCH_BYTES = 900_000
+_BATCH_BYTES, _NO_CODEC = 900_000, 0
 _REFUSED_LOGIN = (
     kafka_errors.SaslAuthenticationFailed,
     kafka_errors.UnsupportedSaslMechanismError,
@@ -118,9 +119,10 @@ def _key_and_hash(key: str) -> tuple[bytes, int]:
     return key.encode(), murmur2(key.encode()) & 0x7FFFFFFF
 
 
-async def send_all(producer: AIOKafkaProducer, messages: Iterable[Outgoing]) -> None:
+async def send_all(producer: AIOKafkaProducer, messages: Iterable[Outgoing], *, in_transaction: bool = False) -> None:
     """Send in whole batches, in order within each partition, and wait until all are acknowledged."""
     batches: dict[tuple[str, int], list[Any]] = {}
+    plain_batch = partial(BatchBuilder, _BATCH_BYTES, _NO_CODEC, is_transactional=in_transaction)
     for outgoing in messages:
         topic, headers, fixed = outgoing.topic, list(outgoing.headers), outgoing.partition
         count = len(await producer.partitions_for(topic))
@@ -131,7 +133,7 @@ async def send_all(producer: AIOKafkaProducer, messages: Iterable[Outgoing]) -> 
             if batch is None or batch.append(key=key, value=value, timestamp=None, headers=headers) is None:
                 queue = batches.setdefault((topic, partition), [])
                 if not queue or queue[-1].append(key=key, value=value, timestamp=None, headers=headers) is None:
-                    queue.append(producer.create_batch())
+                    queue.append(plain_batch() if outgoing.is_compressed else producer.create_batch())
                     queue[-1].append(key=key, value=value, timestamp=None, headers=headers)
                 filling[partition] = queue[-1]
 

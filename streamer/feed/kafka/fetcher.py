@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaClient, TopicPartition
 from aiokafka import errors as kafka_errors
 from aiokafka.protocol.fetch import FetchRequest
 
-from streamer.feed.compiled.loading import Loops
+from streamer.compiled.loading import Loops
 from streamer.feed.kafka.batches import Batches
 
 FETCH_BYTES, ANSWER_BYTES = 4 << 20, 48 << 20

@@ -10,7 +10,7 @@ from typing import Self
 from aiokafka import TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
-from streamer.feed.compiled.loading import LOADER
+from streamer.compiled.loading import LOADER
 from streamer.feed.kafka.brokers import PartitionCounter, find_live_brokers
 from streamer.feed.kafka.client import OUTAGES, new_consumer, stop_client
 from streamer.feed.kafka.fetcher import Fetcher

@@ -8,7 +8,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
-from streamer.feed.compiled.loading import LOADER
+from streamer.compiled.loading import LOADER
 from streamer.feed.formats.checkpoint import in_parts, part_of
 from streamer.feed.kafka.client import new_consumer, new_producer, send_all, started
 from streamer.feed.kafka.fetcher import Fetcher
@@ -71,9 +71,10 @@ class KafkaStore:
         producer = self._producer
         # The checkpoint has the offsets that count. These copies let the usual tools show the lag.
         positions = {TopicPartition(partition.topic, partition.number): offset for partition, offset in offsets.items()}
+        parts = in_parts(self._settings.topics.checkpoints, self._shard, checkpoint)
         async with asyncio.timeout(COMMIT_TIMEOUT_S):
             await producer.begin_transaction()
-            await send_all(producer, [*messages, in_parts(self._settings.topics.checkpoints, self._shard, checkpoint)])
+            await send_all(producer, [*messages, parts], in_transaction=True)
             if positions:
                 await producer.send_offsets_to_transaction(positions, self._name)
             await producer.commit_transaction()

@@ -1,7 +1,7 @@
 """Finds the records in unpacked batches, by version 2 of Kafka's record format."""
 
-from streamer.feed.compiled import layout
-from streamer.feed.compiled.jit import at, compiled
+from streamer.compiled import layout
+from streamer.compiled.loops.jit import at, compiled
 from streamer.model.arrays import Codes, Ints
 
 

@@ -2,12 +2,21 @@
 
 import numpy as np
 
-from streamer.feed.compiled import layout
-from streamer.feed.compiled.jit import are_same, at, compiled, word_at
-from streamer.feed.compiled.layout import NEW_SHAPE, NOWHERE, UNSURE
-from streamer.feed.compiled.numbering import Int32s, Table, number_of
-from streamer.feed.compiled.records import varint
-from streamer.feed.compiled.values import FAILED, iso_time, nearest_float, number, starts_number, string_end, text_end
+from streamer.compiled import layout
+from streamer.compiled.layout import NEW_SHAPE, NOWHERE, UNSURE
+from streamer.compiled.loops.jit import are_same, at, compiled, word_at
+from streamer.compiled.loops.records import varint
+from streamer.compiled.loops.texts import Int32s, Table, number_of
+from streamer.compiled.loops.values import (
+    FAILED,
+    iso_minute,
+    iso_seconds,
+    nearest_float,
+    number,
+    starts_number,
+    string_end,
+    text_end,
+)
 from streamer.model.arrays import Codes, Floats, Ints
 from streamer.model.ticks import HIGHEST_PRICE, LOWEST_PRICE
 
@@ -94,7 +103,8 @@ def _time(data: Codes, notes: Ints, note: int, counts: Ints, may_be_text: bool) 
     row = np.uint64(note)
     if notes[row, _FORM] == _INSTANT:
         return notes[row, _DIGITS]  # type: ignore[no-any-return]
-    ts_ns = iso_time(data, notes[row, _START], notes[row, _END]) if notes[row, _FORM] == _TEXT else FAILED
+    start, end = notes[row, _START], notes[row, _END]
+    ts_ns = iso_seconds(data, start, end, iso_minute(data, start, end), True) if notes[row, _FORM] == _TEXT else FAILED
     if ts_ns != FAILED:
         return ts_ns
     count, _, is_integer = _figure(data, notes, note, may_be_text)

@@ -10,9 +10,11 @@ import numba
 from numba import types
 from numba.core import event
 
-from streamer.feed.compiled.messages import read_messages
-from streamer.feed.compiled.numbering import number_texts
-from streamer.feed.compiled.records import find_records
+from streamer.compiled.loops.cells import find_cells, read_cells
+from streamer.compiled.loops.messages import read_messages
+from streamer.compiled.loops.records import find_records
+from streamer.compiled.loops.texts import number_texts
+from streamer.compiled.loops.trades import take_trades
 
 
 class NotBuilt(Exception):
@@ -43,10 +45,24 @@ def _signatures() -> dict[Any, tuple[Any, ...]]:
     table, shapes = group(int32s, int32s, codes, ints), group(ints, codes, ints)
     figures = group(grid, types.int64, types.int64, types.float64, *[types.boolean] * 3)
     scratch, found = group(grid, ints, codes), group(int32s, ints, array(types.float64))
+    spans, floats = array(types.int32, readonly=True), array(types.float64)
+    given = array(types.int64, readonly=True)
+    events = group(given, given, array(types.float64, readonly=True), data, given)
     return {
         find_records: (data, grid, grid),
-        number_texts: (table, data, array(types.int32, readonly=True), int32s),
+        number_texts: (table, data, spans, spans, int32s),
         read_messages: (data, ints, ints, shapes, figures, table, scratch, found),
+        find_cells: (data, types.int64, ints, array(types.int32, 2), array(types.int32, 2)),
+        read_cells: (data, spans, spans, types.int64, ints),
+        take_trades: (
+            events,
+            types.int64,
+            types.float64,
+            group(ints, floats, ints),
+            group(ints, ints, floats, ints),
+            ints,
+            ints,
+        ),
     }
 
 

@@ -1,12 +1,12 @@
-"""Gives each distinct run of bytes a number, in a hash table that `formats/numbering.py` owns."""
+"""Gives each distinct run of bytes a number, in a hash table that `compiled/numbering.py` owns."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.feed.compiled.jit import Word, are_same, at, compiled, word_at
-from streamer.feed.compiled.layout import NO_ROOM
+from streamer.compiled.layout import NO_ROOM
+from streamer.compiled.loops.jit import Word, are_same, at, compiled, word_at
 from streamer.model.arrays import Codes, Ints
 
 Int32s = NDArray[np.int32]
@@ -33,7 +33,7 @@ def number_of(table: Table, data: Codes, start: int, end: int) -> int:
         slot = (slot + 1) & (len(slots) - 1)
     number = at(state, 0)
     first = at(ends, number)
-    if number + 1 >= len(ends) or first + end - start + 8 > len(texts):
+    if number + 1 >= len(ends) or first + end - start > len(texts):
         return NO_ROOM
     for step in range(end - start):
         texts[first + step] = at(data, start + step)
@@ -42,10 +42,10 @@ def number_of(table: Table, data: Codes, start: int, end: int) -> int:
 
 
 @compiled
-def number_texts(table: Table, data: Codes, ends: Int32s, numbers: Int32s) -> bool:
-    """For texts laid out as in Arrow. Returns whether there was room for all."""
+def number_texts(table: Table, data: Codes, starts: Int32s, ends: Int32s, numbers: Int32s) -> bool:
+    """Returns whether there was room for all."""
     for row in range(len(numbers)):
-        number = numbers[row] = number_of(table, data, at(ends, row), at(ends, row + 1))
+        number = numbers[Word(row)] = number_of(table, data, at(starts, row), at(ends, row))
         if number == NO_ROOM:
             return False
     return True

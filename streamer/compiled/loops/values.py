@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamer.feed.compiled.jit import Word, at, bytes_before, compiled, word_at
+from streamer.compiled.loops.jit import EACH, Word, at, bytes_before, compiled, word_at
 from streamer.model.arrays import Codes
 from streamer.model.times import DAY_NS, SECOND_NS
 
@@ -10,8 +10,6 @@ FAILED = -1
 _QUOTE, _BACKSLASH, _ZERO, _MINUS, _PLUS, _POINT, _COLON, _SPACE = b'"\\0-+.: '
 _E, _T, _Z, _U, _A, _D, _F = b"eTZuadf"
 _LOWER = 0x20
-# Times a byte, this has that byte in each of a word's places.
-_EACH = Word(0x0101010101010101)
 _TENS = 10 ** np.arange(9)
 _IS_ESCAPE = np.isin(np.arange(256), list(b'"\\/bfnrt')).astype(np.uint8)
 _POWERS = np.array([float(10**power) for power in range(23)])  # all exact
@@ -28,8 +26,8 @@ def text_end(data: Codes, place: int, end: int) -> int:
     while place < end:
         word = word_at(data, place, end)
         # A byte's top bit is set here if it is a quote, a backslash, a control character or not ASCII.
-        flags = ((word ^ _EACH * Word(_QUOTE)) - _EACH) | ((word ^ _EACH * Word(_BACKSLASH)) - _EACH)
-        plain = bytes_before((flags | (word - _EACH * Word(_SPACE)) | word) & _EACH * Word(0x80))
+        flags = ((word ^ EACH * Word(_QUOTE)) - EACH) | ((word ^ EACH * Word(_BACKSLASH)) - EACH)
+        plain = bytes_before((flags | (word - EACH * Word(_SPACE)) | word) & EACH * Word(0x80))
         place += plain
         if plain == 8:
             continue
@@ -76,8 +74,8 @@ def _digits(data: Codes, place: int, end: int, value: int) -> tuple[int, int]:
     """`value` with these digits added, and the place after them. From 20 digits the value means nothing."""
     count = 8
     while count == 8:
-        word = word_at(data, place, end) ^ _EACH * Word(_ZERO)
-        count = bytes_before(((word + _EACH * Word(0x80 - 10)) | word) & _EACH * Word(0x80))
+        word = word_at(data, place, end) ^ EACH * Word(_ZERO)
+        count = bytes_before(((word + EACH * Word(0x80 - 10)) | word) & EACH * Word(0x80))
         if count:
             # Neighbours are added in pairs, then fours, then all eight.
             word <<= Word(64 - 8 * count)
@@ -153,35 +151,43 @@ def _two_digits(data: Codes, place: int) -> int:
 
 
 @compiled
-def iso_time(data: Codes, start: int, end: int) -> int:
-    """`2024-03-25T13:30:00`, with up to nine decimals, and then `Z` or an offset such as `-04:00`."""
-    if end - start < 20 or (at(data, start + 10) != _T and at(data, start + 10) != _SPACE):
+def iso_minute(data: Codes, start: int, end: int) -> int:
+    """Reads the first 16 bytes of an ISO time, as in `2024-03-25T13:30`."""
+    if end - start < 16 or (at(data, start + 10) != _T and at(data, start + 10) != _SPACE):
         return FAILED
-    if at(data, start + 4) != _MINUS or at(data, start + 7) != _MINUS:
-        return FAILED
-    if at(data, start + 13) != _COLON or at(data, start + 16) != _COLON:
+    if at(data, start + 4) != _MINUS or at(data, start + 7) != _MINUS or at(data, start + 13) != _COLON:
         return FAILED
     year = _two_digits(data, start) * 100 + _two_digits(data, start + 2)
-    month, day, hour = _two_digits(data, start + 5), _two_digits(data, start + 8), _two_digits(data, start + 11)
-    minute, second = _two_digits(data, start + 14), _two_digits(data, start + 17)
-    if not (_FIRST_YEAR <= year <= _LAST_YEAR and 1 <= month <= 12 and hour < 24 and minute < 60 and second < 60):
+    month, day = _two_digits(data, start + 5), _two_digits(data, start + 8)
+    hour, minute = _two_digits(data, start + 11), _two_digits(data, start + 14)
+    if not (_FIRST_YEAR <= year <= _LAST_YEAR and 1 <= month <= 12 and hour < 24 and minute < 60):
         return FAILED
     is_leap = year % 4 == 0
     if not 1 <= day <= at(_MONTH_DAYS, month) + (is_leap and month == 2):
         return FAILED
     days = (year - 1970) * 365 + (year - 1969) // 4 + at(_DAYS_BEFORE, month - 1) + (is_leap and month > 2) + day - 1
-    place, fraction = start + 19, 0
-    if at(data, place) == _POINT:
+    return days * DAY_NS + (hour * 60 + minute) * 60 * SECOND_NS
+
+
+@compiled
+def iso_seconds(data: Codes, start: int, end: int, minute_ns: int, has_zone: bool) -> int:
+    """Adds the rest to an `iso_minute`: seconds with up to nine decimals, and `Z` or an offset such as `-04:00`."""
+    if minute_ns == FAILED or end - start < 19 or at(data, start + 16) != _COLON:
+        return FAILED
+    second, place, fraction = _two_digits(data, start + 17), start + 19, 0
+    if second >= 60:
+        return FAILED
+    if place < end and at(data, place) == _POINT:
         fraction, place = _digits(data, place + 1, end, 0)
         decimals = place - start - 20
         if not 1 <= decimals <= 9:
             return FAILED
-        fraction *= int(_POWERS[9 - decimals])
-    if end - place == 6 and at(data, place + 3) == _COLON:
+        fraction *= at(_TENS, 9 - decimals)
+    if has_zone and end - place == 6 and at(data, place + 3) == _COLON:
         sign, hours, minutes = at(data, place), _two_digits(data, place + 1), _two_digits(data, place + 4)
         if (sign != _PLUS and sign != _MINUS) or hours > 14 or minutes > 59:
             return FAILED
-        minute += (hours * 60 + minutes) * (1 if sign == _MINUS else -1)
-    elif end - place != 1 or at(data, place) != _Z:
+        second += (hours * 60 + minutes) * (60 if sign == _MINUS else -60)
+    elif end - place != has_zone or (has_zone and at(data, place) != _Z):
         return FAILED
-    return days * DAY_NS + ((hour * 60 + minute) * 60 + second) * SECOND_NS + fraction
+    return minute_ns + second * SECOND_NS + fraction

@@ -1,8 +1,5 @@
 """The columns of the tables that Python fills and the compiled loops read, and the codes in them."""
 
-# Text is read eight bytes at a time, so this follows the last in any buffer.
-PADDING = bytes(8)
-
 # A batch of Kafka's: where its records end, and what its header says.
 BATCH_END, BATCH_COUNT, BATCH_OFFSET, BATCH_TIME, BATCH_IS_STAMPED = range(5)
 BATCH_COLUMNS = 5
@@ -24,3 +21,11 @@ MOST_VALUES, LONGEST_MESSAGE = 128, 4096
 UNSURE, NEW_SHAPE, NO_ROOM = -1, -2, -3
 # How many figures are noted of each value in a message.
 NOTE_COLUMNS = 5
+
+# The forms that a cell of a tick file may have.
+INSTANT, LOCAL_TIME, WHOLE_NUMBER, DECIMAL = range(4)
+
+# How many of an instrument's latest trades a cancel can reach. A power of two, and part of a checkpoint's format.
+HISTORY = 8
+# In place of the day on which an instrument's trades need no guard but the band.
+NOT_PLAIN = -2

@@ -30,6 +30,9 @@ class Loops(NamedTuple):
     find_records: Callable[..., bool]
     number_texts: Callable[..., bool]
     read_messages: Callable[..., None]
+    find_cells: Callable[..., bool]
+    read_cells: Callable[..., bool]
+    take_trades: Callable[..., int]
 
 
 class Loader:
@@ -46,14 +49,14 @@ class Loader:
     def count(self, ticks: int) -> None:
         self._ticks += ticks
         if self._ticks >= WORTHWHILE_TICKS and not self._thread:
-            self._start()
+            self.start()
 
     def wait(self) -> Loops | None:
         """Load them now, as a benchmark or an image's build does."""
-        self._start().join()
+        self.start().join()
         return self.loops
 
-    def _start(self) -> threading.Thread:
+    def start(self) -> threading.Thread:
         with self._lock:
             if not self._thread:
                 atexit.register(self._end)
@@ -65,7 +68,7 @@ class Loader:
         if os.environ.get("STREAMER_NO_COMPILE"):
             return
         try:
-            from streamer.feed.compiled.build import NotBuilt, build
+            from streamer.compiled.loops.build import NotBuilt, build
 
             folder = self._folder()
             try:
@@ -84,7 +87,7 @@ class Loader:
 
     def _folder(self) -> str:
         """Numba notices a change only in a loop's own file, so each version of the sources has its own folder."""
-        sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(ticks.__file__), Path(times.__file__)]
+        sources = [*sorted(Path(__file__).parent.rglob("*.py")), Path(ticks.__file__), Path(times.__file__)]
         version = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
         try:
             folder = Path(os.environ.get("STREAMER_CACHE") or Path.home() / ".cache/streamer", "compiled", version)
@@ -98,7 +101,7 @@ class Loader:
 
     def _compile(self, folder: str) -> None:
         # The same modules as ours, and none from the working folder.
-        command = [sys.executable, "-P", "-m", "streamer.feed.compiled.build", folder]
+        command = [sys.executable, "-P", "-m", "streamer.compiled.loops.build", folder]
         paths = os.pathsep.join([*map(os.path.abspath, sys.path)])
         with self._lock:
             if self._is_ending:

@@ -1,1 +1,0 @@
-"""Loops that Numba compiles, and what loads them. Import only `loading` and `layout`: the rest import Numba."""
