@@ -39,3 +39,19 @@ def _own_environment(monkeypatch):
 def _no_loading_midway(monkeypatch):
     """The ticks of earlier tests would add up, and switch this process to the compiled reader at any moment."""
     monkeypatch.setattr("streamer.compiled.loading.LOADER.count", lambda _: None)
+
+
+@pytest.fixture(scope="session")
+def loops():
+    """The compiled loops. With a cold cache they are compiled first."""
+    from streamer.compiled.loading import Loader
+
+    loaded = Loader().wait()
+    assert loaded
+    return loaded
+
+
+@pytest.fixture
+def compiled(loops, monkeypatch):
+    """The test's readers use them from the first record."""
+    monkeypatch.setattr("streamer.compiled.loading.LOADER.loops", loops)

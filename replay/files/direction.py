@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamer.model.arrays import Ints, Positions
+from streamer.model.arrays import Int32s, Ints
 
 # A file written newest first may still have a few late prints, or be several such files joined.
 _BACK_FOR_EACH_FORWARD = 9
@@ -15,7 +15,7 @@ class Direction:
         self._back = self._forward = self._own_back = self._own_forward = 0
         self._last: tuple[int, int] | None = None
 
-    def note(self, ts_ns: Ints, names: Positions) -> None:
+    def note(self, ts_ns: Ints, names: Int32s) -> None:
         if not len(ts_ns):
             return
         last_ns, last_name = self._last or (ts_ns[0], names[0])
@@ -23,7 +23,7 @@ class Direction:
         self._count(ts_ns, names)
         self._last = int(ts_ns[-1]), int(names[-1])
 
-    def _count(self, ts_ns: Ints, names: Positions) -> None:
+    def _count(self, ts_ns: Ints, names: Int32s) -> None:
         back, forward, is_own = ts_ns[1:] < ts_ns[:-1], ts_ns[1:] > ts_ns[:-1], names[1:] == names[:-1]
         self._back += int(np.count_nonzero(back))
         self._forward += int(np.count_nonzero(forward))

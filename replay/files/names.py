@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from streamer.model.arrays import Positions
+from streamer.model.arrays import Int32s
 from streamer.model.errors import StreamerError
 
 MOST_NAMES = 1_000_000
@@ -16,11 +16,11 @@ class Names:
     def __init__(self) -> None:
         self.array = pa.array([""])
 
-    def number(self, names: pa.Array) -> Positions:
+    def number(self, names: pa.Array) -> Int32s:
         found = pc.index_in(names, self.array)
         if found.null_count:
             self.array = pa.concat_arrays([self.array, names.filter(found.is_null()).unique()])
             if len(self.array) > MOST_NAMES:
                 raise StreamerError(f"the files name over {MOST_NAMES:,} symbols. Check which column is the symbol.")
             found = pc.index_in(names, self.array)
-        return np.asarray(found, np.intp)
+        return np.asarray(found, np.int32)

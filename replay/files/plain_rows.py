@@ -12,8 +12,8 @@ from streamer.book.reading.text import Passage
 from streamer.book.ticks.description import FIGURE_ROLES, TIME_ROLES, Format
 from streamer.compiled.layout import DECIMAL, INSTANT, LOCAL_TIME, WHOLE_NUMBER
 from streamer.compiled.loading import LOADER, Loops
-from streamer.compiled.numbering import Int32s, Numbering
-from streamer.model.arrays import Codes
+from streamer.compiled.numbering import Numbering
+from streamer.model.arrays import Codes, Int32s
 
 _TYPES = {
     INSTANT: pa.timestamp("ns", "UTC"),

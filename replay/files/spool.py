@@ -24,16 +24,20 @@ SEGMENTS_AT_ONCE = 512
 
 @dataclass(frozen=True)
 class _Piece:
-    first: int  # the number of records before it in the file
+    """Events in time order. In the file, its columns follow one another."""
+
+    first: int  # the number of events before it in the file
     rows: int
     marks: Ints  # the time at which each of its segments starts
+    last_ns: int
 
 
 class Spool:
     """Sorts events by time. `fields` gives each column's type. One of them is `ts`."""
 
     def __init__(self, fields: dict[str, type]) -> None:
-        self._fields, self._record = list(fields), np.dtype(list(fields.items()), align=True)
+        self._fields = {name: np.dtype(kind) for name, kind in fields.items()}
+        self._event_bytes = sum(kind.itemsize for kind in self._fields.values())
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115 (see `close`)
         self._pieces: list[_Piece] = []
         self.rows = 0
@@ -47,24 +51,19 @@ class Spool:
 
     def add(self, columns: Columns) -> None:
         if count := len(columns["ts"]):
-            order = slice(None) if is_sorted(columns["ts"]) else columns["ts"].argsort(kind="stable")
-            records = np.zeros(count, self._record)
-            for name in self._fields:
-                records[name] = columns[name][order]
-            self._write(self.rows, records)
-            self._pieces.append(_Piece(self.rows, count, records["ts"][::SEGMENT_ROWS].copy()))
+            self._pieces.append(self._write(self.rows, columns))
             self.rows += count
 
     def reverse_from(self, piece: int) -> None:
         """Make it as if the events since that piece had been added in the opposite order."""
         self._pieces[piece:] = self._pieces[piece:][::-1]
         for each in self._pieces[piece:]:
-            backwards = self._read(each.first, each.rows)[::-1]
-            self._write(each.first, backwards[backwards["ts"].argsort(kind="stable")])
+            self._write(each.first, {name: column[::-1] for name, column in self._read(each, 0, each.rows).items()})
 
     def merged(self) -> Iterator[Columns]:
         """Segments are loaded in order of their first event. All that precedes the next one's is then final."""
-        if not self._pieces:
+        if all(before.last_ns <= after.marks[0] for before, after in pairwise(self._pieces)):
+            yield from (self._read(piece, 0, piece.rows) for piece in self._pieces)
             return
         # An event's rank is its place among all the pieces, and settles equal times.
         first_ranks = np.cumsum([0, *(piece.rows for piece in self._pieces)])
@@ -93,23 +92,34 @@ class Spool:
         )
         for number, rank, count in zip(numbers.tolist(), ranks[starts].tolist(), counts.tolist(), strict=True):
             piece, skipped = self._pieces[number], rank - int(first_ranks[number])
-            records = self._read(piece.first + skipped, min(count * SEGMENT_ROWS, piece.rows - skipped))
-            yield {name: records[name] for name in self._fields} | {"rank": np.arange(rank, rank + len(records))}
+            rows = min(count * SEGMENT_ROWS, piece.rows - skipped)
+            yield self._read(piece, skipped, rows) | {"rank": np.arange(rank, rank + rows)}
 
-    def _read(self, first: int, count: int) -> NDArray[Any]:
-        self._file.seek(first * self._record.itemsize)
-        return np.frombuffer(self._file.read(count * self._record.itemsize), self._record)
+    def _read(self, piece: _Piece, skipped: int, count: int) -> Columns:
+        columns, place = {}, piece.first * self._event_bytes
+        for name, kind in self._fields.items():
+            columns[name] = np.empty(count, kind)
+            self._file.seek(place + skipped * kind.itemsize)
+            self._file.readinto(columns[name].data)
+            place += piece.rows * kind.itemsize
+        return columns
 
-    def _write(self, first: int, records: NDArray[Any]) -> None:
+    def _write(self, first: int, columns: Columns) -> _Piece:
+        order = slice(None) if is_sorted(columns["ts"]) else columns["ts"].argsort(kind="stable")
+        ordered: Columns = {
+            name: np.ascontiguousarray(columns[name][order], kind) for name, kind in self._fields.items()
+        }
         try:
-            self._file.seek(first * self._record.itemsize)
-            self._file.write(records.view(np.uint8).data)
+            self._file.seek(first * self._event_bytes)
+            for column in ordered.values():
+                self._file.write(column.data)
             self._file.flush()
         except OSError as error:
-            remedy = f"Set TMPDIR to a folder with {self._record.itemsize} bytes free for each event."
+            remedy = f"Set TMPDIR to a folder with {self._event_bytes} bytes free for each event."
             raise StreamerError(
                 f"events cannot be sorted in {tempfile.gettempdir()} ({error.strerror}). {remedy}"
             ) from None
+        return _Piece(first, len(ts_ns := ordered["ts"]), ts_ns[::SEGMENT_ROWS].copy(), int(ts_ns[-1]))
 
 
 def _in_order(parts: list[Columns]) -> Columns:

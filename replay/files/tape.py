@@ -42,8 +42,8 @@ from streamer.model.times import DAY_NS, NEVER_NS
 
 Item = TypeVar("Item")
 DAMAGED, AFTER_THE_END = "damaged", "after --to"
-# Loading the compiled loops takes about as long as they save on this much text.
-_WORTH_COMPILED_BYTES = 100 << 20
+# Loading the compiled loops takes about as long as they save on this much. Packed or piped rows have to be counted.
+_WORTH_COMPILED_BYTES, _WORTH_COMPILED_ROWS = 100 << 20, 3_000_000
 
 
 @dataclass
@@ -113,6 +113,8 @@ class Tape:
                 if isinstance(block, MessageBlock) and block.native:
                     self.account.rows += len(block.native)
                     self._add(_native(block, file.dialect), reader, Direction())
+                if self.account.rows >= _WORTH_COMPILED_ROWS:
+                    LOADER.start()
                 on_block()
         if direction.is_newest_first and file.format.changes_only:
             cause = "runs from newest to oldest, so what its empty cells repeat is not known"

@@ -1,7 +1,7 @@
 """Gets the compiled loops ready in the background, once a process has enough to read. Nothing ever waits for them.
 
 Compiling holds the interpreter for many seconds, so another process does it, and this one reads the result from a
-cache. Until then, or if that fails, the ordinary readers give the same events.
+cache. Until then, or if that fails, ordinary code gives the same results.
 """
 
 import atexit
@@ -36,7 +36,7 @@ class Loops(NamedTuple):
 
 
 class Loader:
-    """`loops` is None until they are ready. Tell it of each reading with `count`."""
+    """`loops` is None until they are ready. A feed tells it of each reading with `count`, and a file calls `start`."""
 
     def __init__(self) -> None:
         self.loops: Loops | None = None
@@ -118,16 +118,21 @@ class Loader:
             complaint = compiler.communicate(timeout=_COMPILE_TIMEOUT_S)[1]
         finally:
             compiler.kill()
+        with self._lock:
+            self._compiler = None
+            if self._is_ending:
+                raise InterruptedError
         if compiler.returncode:
             raise ChildProcessError(complaint[-300:].decode(errors="replace"))
 
     def _end(self) -> None:
-        """A thread that is still inside LLVM when the interpreter ends can crash it."""
         with self._lock:
             self._is_ending = True
+            if self._compiler and not self._temporary:
+                return  # it finishes by itself, or else a run that is shorter than the compiling would never gain
             if self._compiler:
                 self._compiler.kill()
-        if self._thread:
+        if self._thread:  # one that is still inside LLVM when the interpreter ends can crash it
             self._thread.join(10)
         if self._temporary:
             shutil.rmtree(self._temporary, ignore_errors=True)

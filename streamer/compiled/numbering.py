@@ -8,9 +8,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from streamer.compiled.loading import Loops
-from streamer.model.arrays import Codes
+from streamer.model.arrays import Codes, Int32s
 
-Int32s = NDArray[np.int32]
 _FIRST_ROOM, _BYTES_EACH, _SLOTS_EACH = 1 << 10, 16, 4
 
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Int32s = NDArray[np.int32]
 Positions = NDArray[np.intp]
 Codes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]

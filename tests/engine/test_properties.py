@@ -1,12 +1,16 @@
 """Random bursts of trades and events around the Frankfurt close, with New York open."""
 
+from unittest.mock import patch
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamer import Calculator
+from streamer.compiled.loading import LOADER
 from streamer.engine import events as waiting
 from streamer.engine import prices, valuation
+from streamer.feed.formats.checkpoint import pack
 from tests.engine.plain_loop import SECOND, plain_levels
 from tests.support.books import DEFINITION, make_book
 from tests.support.live import ns
@@ -66,9 +70,9 @@ def in_one_batch(book, events):
 def test_the_engine_agrees_with_a_plain_loop(book, events, large_from):
     first_second = -(-min(event["ts"] for event in events) // SECOND)
     expected = plain_levels(events, CLOSES, {"C"}, INDICES, {"C": (0, BELL)}, first_second, END // SECOND)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(valuation, "_LARGE", large_from)
-        patch.setattr(valuation, "_FEW", 0.5)
+    with pytest.MonkeyPatch.context() as patches:
+        patches.setattr(valuation, "_LARGE", large_from)
+        patches.setattr(valuation, "_FEW", 0.5)
         levels = {(each.ts.timestamp(), each.ticker): each for each in in_one_batch(book, events)}
 
     assert levels.keys() == expected.keys()
@@ -82,9 +86,9 @@ def test_the_engine_agrees_with_a_plain_loop(book, events, large_from):
 def test_batch_cuts_never_change_a_level(book, events, random, at_once):
     events.sort(key=lambda event: event["ts"])
     expected, calculator, levels = in_one_batch(book, events), Calculator(book), []
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(prices, "_EVENTS_AT_ONCE", at_once)
-        patch.setattr(waiting, "_PIECE", random.choice([1, 4, 1000]))
+    with pytest.MonkeyPatch.context() as patches:
+        patches.setattr(prices, "_EVENTS_AT_ONCE", at_once)
+        patches.setattr(waiting, "_PIECE", random.choice([1, 4, 1000]))
         while events:
             cut = random.randint(1, 12)
             calculator.feed(events[:cut])
@@ -94,3 +98,29 @@ def test_batch_cuts_never_change_a_level(book, events, random, at_once):
         levels += calculator.levels_through(END)
 
     assert levels == expected
+
+
+@settings(max_examples=30)
+@given(events=bursts(), random=st.randoms(use_true_random=True), at_once=st.sampled_from([2, 7, 1000]))
+def test_the_compiled_loop_leaves_the_same_state_bit_for_bit(book, loops, events, random, at_once):
+    # Mostly small moves, so that there are runs of usual trades, some longer than the history for cancels.
+    for _ in range(200):
+        name, ts = random.choice("AABC"), START + random.randrange(90) * SECOND
+        events.append({"symbol": name, "ts": ts, "price": CLOSES[name] * random.uniform(0.98, 1.02)})
+    late, taken = random.choices(events, k=20), []
+
+    def take_trades(columns, *others):
+        taken.append(len(columns[0]) - (left := loops.take_trades(columns, *others)))
+        return left
+
+    def outcome(in_use):
+        calculator = Calculator(book)
+        with patch.object(prices, "_EVENTS_AT_ONCE", at_once), patch.object(LOADER, "loops", in_use):
+            calculator.feed(events)
+            levels = calculator.levels_through(BELL - 20 * SECOND)
+            calculator.feed(late)
+            levels += calculator.levels_through(END)
+        return levels, pack(calculator._engine.save()), calculator._engine.tally
+
+    assert outcome(loops._replace(take_trades=take_trades)) == outcome(None)
+    assert taken

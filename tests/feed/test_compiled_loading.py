@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -25,7 +26,7 @@ from types import SimpleNamespace
 
 for package in (streamer, replay):
     for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
-        if ".compiled." not in module.name and "__main__" not in module.name and ".migrations." not in module.name:
+        if ".loops" not in module.name and "__main__" not in module.name and ".migrations." not in module.name:
             importlib.import_module(module.name)
 tick = SimpleNamespace(offset=0, value=b'{"symbol":"A","ts":1711373400000000000,"price":1}', headers=())
 print(len(Decoder().decode(Fetched(Partition("ticks", 0), 0, 1000, [tick] * 1000)).batch), "numba" in sys.modules)
@@ -60,6 +61,14 @@ def test_with_no_folder_to_keep_another_process_compiles_into_a_temporary_one_an
     assert "set STREAMER_CACHE" in done.stderr
     with pytest.raises(ProcessLookupError):
         os.kill(int(compiler), 0)
+
+
+def test_with_a_folder_to_keep_the_compiler_outlasts_a_short_run(tmp_path):
+    compiler = int(python(COLD_START, STREAMER_CACHE=str(tmp_path)).stdout.split()[0])
+    try:
+        assert wait_for(lambda: [*tmp_path.rglob("*.nbi")], "the first compiled loop")
+    finally:
+        os.kill(compiler, signal.SIGKILL)
 
 
 def test_the_code_is_kept_outside_the_package_and_read_from_there(loops):

@@ -4,9 +4,8 @@ import numpy as np
 
 from streamer.compiled import layout
 from streamer.compiled.loops.jit import STRETCH, Word, at, bits_before, compiled, matches_at, word_at
-from streamer.compiled.loops.texts import Int32s
 from streamer.compiled.loops.values import FAILED, iso_minute, iso_seconds, nearest_float, number
-from streamer.model.arrays import Codes, Ints
+from streamer.model.arrays import Codes, Int32s, Ints
 
 _QUOTE, _LINE_FEED = b'"\n'
 

@@ -6,7 +6,7 @@ from streamer.compiled import layout
 from streamer.compiled.layout import NEW_SHAPE, NOWHERE, UNSURE
 from streamer.compiled.loops.jit import are_same, at, compiled, word_at
 from streamer.compiled.loops.records import varint
-from streamer.compiled.loops.texts import Int32s, Table, number_of
+from streamer.compiled.loops.texts import Table, number_of
 from streamer.compiled.loops.values import (
     FAILED,
     iso_minute,
@@ -17,7 +17,7 @@ from streamer.compiled.loops.values import (
     string_end,
     text_end,
 )
-from streamer.model.arrays import Codes, Floats, Ints
+from streamer.model.arrays import Codes, Floats, Int32s, Ints
 from streamer.model.ticks import HIGHEST_PRICE, LOWEST_PRICE
 
 # The steps, their fixed texts, and the shapes' plans.

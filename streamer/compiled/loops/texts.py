@@ -3,13 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamer.compiled.layout import NO_ROOM
 from streamer.compiled.loops.jit import Word, are_same, at, compiled, word_at
-from streamer.model.arrays import Codes, Ints
+from streamer.model.arrays import Codes, Int32s, Ints
 
-Int32s = NDArray[np.int32]
 # The slots, which hold a number plus one; where each text ends; the texts; and their count, then the hash's seed.
 Table = tuple[Int32s, Int32s, Codes, Ints]
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
