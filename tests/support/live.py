@@ -102,7 +102,10 @@ class Outsider:
 
             async def follow():
                 consumer = AIOKafkaConsumer(
-                    bootstrap_servers=self.servers, isolation_level="read_committed", auto_offset_reset="earliest"
+                    bootstrap_servers=self.servers,
+                    isolation_level="read_committed",
+                    auto_offset_reset="earliest",
+                    request_timeout_ms=10_000,  # by default it would wait 40 s for a frozen broker, and then again
                 )
                 self._tasks.append(asyncio.current_task())
                 self._clients.append(consumer)

@@ -72,7 +72,8 @@ class Table:
     def words(self, column: str, *, required: bool = False) -> tuple[pa.Array, Positions]:
         """As `encoded`, for text whose letters matter, and so must not rest on a doubtful code page."""
         values, codes = self.encoded(column, required=required)
-        if self.dialect.encoding_is_guessed:
+        # By line, since another thread may already have read further.
+        if (first := self.dialect.guessed_from_line) is not None and (self.lines >= first).any():
             settle = f"Save the file as UTF-8, or name its encoding, as in {self.dialect.advice('encoding', 'cp1251')}."
             for code in np.flatnonzero(matches(values, r"[^\x00-\x7f]")).tolist():
                 text, line = values[code].as_py(), self.first_line(codes, code)

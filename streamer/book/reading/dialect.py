@@ -19,9 +19,14 @@ class Dialect:
         self.date_order: str | None = stated.date_order
         self.usual_order: str | None = None  # its source's order of day and month, for dates that do not show one
         self.delimiter = ","
-        self.encoding_is_guessed = self.is_workbook = False
+        self.guessed_from_line: int | None = None  # where the first passage that is not UTF-8 starts
+        self.is_workbook = False
         self.is_guarded = False  # its numbers are prices that the price guard will see
         self._warned: set[str] = set()
+
+    @property
+    def encoding_is_guessed(self) -> bool:
+        return self.guessed_from_line is not None
 
     def error(self, line: int | None, cause: str, remedy: str) -> InputError:
         return InputError(Fault(self.file, line, cause, remedy))

@@ -83,7 +83,7 @@ def _passage(data: bytes, first_line: int, dialect: Dialect) -> Passage:
         try:
             data.decode()
         except UnicodeDecodeError:
-            dialect.encoding_is_guessed = True
+            dialect.guessed_from_line = dialect.guessed_from_line or first_line
             data = data.decode(errors="surrogateescape").translate(_AS_WINDOWS_1252).encode()
     return Passage(data, first_line, int(np.count_nonzero(is_end)))
 
