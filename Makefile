@@ -22,7 +22,7 @@ QUICK := tests/engine/test_rules.py tests/engine/test_api.py tests/engine/test_d
 	tests/live/test_stored_formats.py tests/replay/test_formats.py tests/release/test_surface.py \
 	tests/review/test_schedule.py tests/test_extending.py tests/test_private_parts.py tests/test_docs.py
 
-.PHONY: help demo test quick lint brokers bench chaos lock clean python-version
+.PHONY: help demo test quick lint compiled brokers bench chaos lock clean python-version
 
 help:
 	@echo "make demo      Calculate indices on a simulated market, with no broker"
@@ -39,8 +39,7 @@ help:
 demo: $(RUN)/ready
 	@$(RUN)/bin/streamer demo $(ARGS)
 
-test: lint
-	$(DEV)/bin/python -m streamer.compiled.loading
+test: lint compiled
 	$(DEV)/bin/pytest -n $(WORKERS) --dist loadfile $(ARGS)
 
 quick: lint
@@ -51,6 +50,9 @@ lint: $(DEV)/ready
 	$(DEV)/bin/ruff format --check
 	$(DEV)/bin/mypy
 	$(DEV)/bin/lint-imports
+
+compiled: $(DEV)/ready
+	$(DEV)/bin/python -m streamer.compiled.loading
 
 brokers: python-version
 	@exec $(PYTHON) -m tests.support.brokers --kafka-port $(KAFKA_PORT) --mqtt-port $(MQTT_PORT) $(ARGS)
