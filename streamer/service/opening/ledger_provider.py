@@ -100,7 +100,9 @@ class LedgerProvider(OpeningProvider):
         return opening
 
     async def record_prices(self, engine: Engine) -> None:
-        if self._recorder and self._outage is None:
+        if self._recorder and self._outage:
+            self._recorder.gather(engine)
+        elif self._recorder:
             with suppress(LedgerError):  # `watch` meets it too, reports it and tries again
                 await self._recorder.record(engine, self._client())
 

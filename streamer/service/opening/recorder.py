@@ -23,16 +23,21 @@ class Recorder:
         self._unsent = FeedPrices()
         self._turn = asyncio.Lock()
 
+    def gather(self, engine: Engine) -> None:
+        """Take what is new from the engine, before an opening makes it forget. It waits in memory for `record`."""
+        self._unsent = self._unsent.updated(self._news(engine)).after(utc_day(engine.time_ns) - HORIZON)
+
     async def record(self, engine: Engine, official: LedgerClient) -> None:
         """Raises `LedgerError` in an outage, and then keeps what it could not write for the next call."""
         async with self._turn:
-            self._unsent = self._unsent.updated(self._news(engine)).after(utc_day(engine.time_ns) - HORIZON)
+            self.gather(engine)
             if overrides := self._overrides.unrecorded:
                 await asyncio.to_thread(official.record_overrides, overrides)
                 self._overrides.recorded(overrides)
-            if self._unsent:
-                await asyncio.to_thread(official.record, self._unsent)
-                self._unsent = FeedPrices()
+            if sending := self._unsent:
+                await asyncio.to_thread(official.record, sending)
+                if self._unsent is sending:  # otherwise more was gathered meanwhile, and it all goes again
+                    self._unsent = FeedPrices()
 
     def _news(self, engine: Engine) -> FeedPrices:
         """A last trade is news only once its exchange has shut, so that no close is ever made of a midday price."""
