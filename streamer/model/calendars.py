@@ -183,11 +183,15 @@ class Calendars:
             return Session(day, midnight_ns(day), midnight_ns(day) + DAY_NS)
         usual = self._usual(name, day)
 
+        def in_force(times: Any) -> Any:
+            return next((clock for since, clock in reversed(times or ()) if since is None or since.date() <= day), None)
+
         def latest(times: Any) -> int:
-            clock = [clock for since, clock in times if since is None or since.date() <= day][-1]
+            clock = in_force(times)
             return local_ns(day, timedelta(hours=clock.hour, minutes=clock.minute), self.timezone(name))
 
-        pause = (latest(usual.break_start_times), latest(usual.break_end_times)) if usual.break_start_times else None
+        has_break = in_force(usual.break_start_times)  # one that was given up is listed with no time
+        pause = (latest(usual.break_start_times), latest(usual.break_end_times)) if has_break else None
         opens, closes = latest(usual.open_times), latest(usual.close_times)
         return Session(day, opens + usual.open_offset * DAY_NS, closes + usual.close_offset * DAY_NS, pause)
 
