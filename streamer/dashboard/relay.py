@@ -25,7 +25,7 @@ class Relay:
         try:
             self._url = parts = urlsplit(url.strip())
             self._port = parts.port
-            if parts.scheme not in ("http", "https") or not parts.hostname or parts.username or parts.query:
+            if parts.scheme not in ("http", "https") or not parts.hostname or "@" in parts.netloc or parts.query:
                 raise ValueError
         except ValueError:
             raise StreamerError(
@@ -65,5 +65,7 @@ class Relay:
             return error_response(503, "unavailable", "The API refuses the dashboard. Check STREAMER_API_TOKEN.")
         if answer.headers.get_content_type() not in _TYPES or len(body) > _LARGEST_ANSWER_BYTES:
             return error_response(503, "unavailable", "What answers at --api is not `streamer serve`.")
+        if answer.length:  # what it promised and did not send
+            return error_response(503, "unavailable", "The API's answer was cut short. Try again.")
         passed = {name: value for name in ("content-type", "link", "retry-after") if (value := answer.headers[name])}
         return Response(body, answer.status, passed)

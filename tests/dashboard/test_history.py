@@ -94,3 +94,14 @@ def test_a_wrong_token_or_address_for_the_api_is_explained(book):
     for address in ("127.0.0.1:8751", "http://user:secret@127.0.0.1/", "http://127.0.0.1:port"):
         with pytest.raises(StreamerError, match="such as http"):
             Relay(address, None)
+
+
+def test_an_answer_that_is_cut_short_is_not_passed_on_as_whole():
+    async def dying(scope, receive, send):
+        headers = [(b"content-type", b"text/csv"), (b"content-length", b"29")]
+        await send({"type": "http.response.start", "status": 200, "headers": headers})
+        await send({"type": "http.response.body", "body": b"date,level\n2024-03-22,10", "more_body": True})
+
+    with served(dying) as api_url, served(dashboard(api_url)[1]) as url:
+        status, body = get(url + "v1/tickers/T/closes?format=csv")[:2]
+    assert (status, json.loads(body)["error"]) == (503, "unavailable")
