@@ -47,6 +47,25 @@ def test_a_narrow_terminal_cuts_no_value_in_two(monkeypatch, capsys):
     assert words.count("ACME") > 1
 
 
+def test_a_cell_cannot_steer_the_terminal(monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "60")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    print_table(["reason"], [["one\x1b[2Jtwo"]])
+    assert "one [2Jtwo" in capsys.readouterr().out
+
+
+def test_an_empty_time_is_not_taken_for_a_plain_hold(tmp_path, monkeypatch):
+    monkeypatch.setenv("STREAMER_KAFKA", f"127.0.0.1:{free_port()}")
+    assert "is not a time" in refusal("override", "hold", "T", "--at", "", "--reason", "x", "-c", write_book(tmp_path))
+
+
+def test_an_address_with_a_password_and_no_user_is_refused_unseen(tmp_path, monkeypatch):
+    monkeypatch.setenv("STREAMER_FINNHUB_URL", "wss://:hunter2@127.0.0.1/")
+    book = write_book(tmp_path, {"streamer.toml": 'kafka.oauth.token_url = "https://:hunter2@127.0.0.1/"'})
+    said = refusal("topics", "-c", book)
+    assert said.count("no login") == 2 and "hunter2" not in said
+
+
 def test_a_reader_that_leaves_is_no_failure(tmp_path):
     for arguments in (["--help"], ["ticks", save(tmp_path, "ticks.csv", TICKS)]):
         done = unread(command_line(*arguments), "stdout")

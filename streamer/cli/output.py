@@ -16,6 +16,7 @@ from rich.text import Text
 from streamer.book.writing import Cell, write_csv
 
 _NUMBER = re.compile(r"[+-]?[\d.]+(e[+-]\d+)?%?")
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # a terminal would obey these
 _GAP, _PROSE_WIDTH = 3, 24
 
 
@@ -42,7 +43,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
             write_csv(sys.stdout, header, rows)
         return
     console = Console()
-    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    cells = [["" if cell is None else _CONTROLS.sub(" ", str(cell)) for cell in row] for row in rows]
     columns = [[name, *(row[at] for row in cells)] for at, name in enumerate(header)]
     for shown in _side_by_side(columns, console.width):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)

@@ -39,7 +39,7 @@ class RecentHistory:
         self._note_conditions(status, time)
         for note in status.market.recent_overrides if status.market else ():
             if note not in self._overrides:
-                what = f"{note.action} {note.name}{f' {note.price:g}' if note.price else ''}"
+                what = f"{note.action} {note.name}{f' {note.price:.12g}' if note.price else ''}"
                 text = f"{note.by or 'Somebody'} sent {what}: {note.reason or 'no reason given'}"
                 self.events.append(Event(note.since.timestamp() if note.since else time, "warn", text))
                 self._overrides = dict.fromkeys([*self._overrides, note][-MOST_EVENTS:])

@@ -27,11 +27,10 @@ class Override(NamedTuple):
         return "set" if self.type == "accept" and self.price else self.type
 
     def __str__(self) -> str:
-        what = " ".join([self.action, self.name, *([f"{self.price:g}"] if self.price else [])])
+        what = " ".join([self.action, self.name, *([f"{self.price:.12g}"] if self.price else [])])
         text = f"{what} at {format_instant(self.ts_ns)}, by {self.by or 'nobody named'}: {self.reason or 'no reason'}"
-        return "".join(
-            each if each.isprintable() else " " for each in text
-        )  # it is a user's text, bound for a terminal
+        # It is a user's text, bound for a terminal.
+        return "".join(each if each.isprintable() else " " for each in text)
 
 
 def behind(overrides: Iterable[Override], priced: Container[str], concerned: Container[str]) -> list[Override]:

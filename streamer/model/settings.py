@@ -5,7 +5,7 @@ import zlib
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
@@ -31,18 +31,20 @@ def _addresses(addresses: str) -> str:
     return ",".join(_address(address.strip()) for address in addresses.split(","))
 
 
+def _is_private(parts: SplitResult, plain_scheme: str) -> bool:
+    """Whether it is encrypted or on this machine, and holds no login that a message could show."""
+    is_local = parts.scheme == plain_scheme and parts.hostname in ("127.0.0.1", "::1", "localhost")
+    return (is_local or (parts.scheme == f"{plain_scheme}s" and bool(parts.hostname))) and "@" not in parts.netloc
+
+
 def _token_url(url: str) -> str:
-    parts = urlsplit(url)
-    is_local = parts.scheme == "http" and parts.hostname in ("127.0.0.1", "::1", "localhost")
-    if not (is_local or (parts.scheme == "https" and parts.hostname)) or parts.username:
+    if not _is_private(urlsplit(url), "http"):
         raise ValueError("the secret is sent there, so it is an https:// address, with no login in it")
     return url
 
 
 def _stream_url(url: str) -> str:
-    parts = urlsplit(url)
-    is_local = parts.scheme == "ws" and parts.hostname in ("127.0.0.1", "::1", "localhost")
-    if not (is_local or (parts.scheme == "wss" and parts.hostname)) or parts.username or parts.query or parts.port == 0:
+    if not _is_private(parts := urlsplit(url), "ws") or parts.query or parts.port == 0:
         raise ValueError("the key is sent there, so it is a wss:// address, with no login or token in it")
     return url
 

@@ -90,3 +90,8 @@ def test_what_stands_is_each_halt_or_hold_that_was_not_lifted_and_the_price_set_
     ]
     record = [Override(at, at, kind, name, name, None, "", "") for at, (kind, name) in enumerate(map(str.split, sent))]
     assert [each.ts_ns for each in standing(record[::-1])] == [1, 3, 6]
+
+
+def test_the_record_gives_an_operators_price_in_full():
+    given = Override(0, 0, "accept", "A", "A", 1234567.5, "desk", "checked")
+    assert str(given) == "set A 1234567.5 at 1970-01-01T00:00:00Z, by desk: checked"

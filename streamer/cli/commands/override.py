@@ -87,6 +87,7 @@ def override(
         raise typer.BadParameter("say why with --reason")
     if max(len(reason), len(by)) > LONGEST_TEXT or not (reason + by).isprintable():
         raise typer.BadParameter(f"--reason and --by are each one line of up to {LONGEST_TEXT} characters")
+    at_ns = None if at is None else parse_time(at)
     if (at and action is not OverrideKind.HOLD) or ((high, low) != (None, None) and action is not OverrideKind.RANGE):
         raise typer.BadParameter("--at goes with hold, and --high and --low with range")
     if action is OverrideKind.RANGE and price is not None:
@@ -98,8 +99,8 @@ def override(
         requests = [check_override(loaded, action, name, price, force=force)]
     subject = requests[0].name
     with _service_of(loaded, is_standalone=standalone) as service:
-        if at:
-            requests = run_async(back_to(service, loaded, subject, parse_time(at)))
+        if at_ns:
+            requests = run_async(back_to(service, loaded, subject, at_ns))
         if action in (OverrideKind.ACCEPT, OverrideKind.SET):
             _show_effect(service, loaded, requests[0], force=force)
         receipt = run_async(send_override(loaded, *requests, reason=reason.strip(), by=by.strip(), service=service))
@@ -170,19 +171,14 @@ def _show_effect(service: "Service", book: "Book", request: "Request", *, force:
         lines = [f"{each.ticker}  {each.now:,} -> {each.after:,}  ({each.move:+.2%})" for each in found.effects]
         if len(lines) > _MOST_SHOWN:
             lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN:,} more tickers, which move less"]
-        say(
-            "\n  ".join(
-                [
-                    f"{request.name} would go from {found.last:g} to {found.price:g}.",
-                    *(lines or ["No level would move."]),
-                ]
-            )
-        )
+        price = f"{found.price:.12g}"
+        say(f"{request.name} would go from {found.last:.12g} to {price}.")
+        say("\n".join(f"  {line}" for line in lines or ["No level would move."]))
         guard, move = book.settings.guard, found.price / found.last - 1 if found.last else 0
         band = guard.fx_band if request.kind.subject == "pair" else guard.band
         if abs(move) <= band + 1e-12:
             return
-        doubt = f"{found.price:g} is {move:+.1%} from the last price of {request.name}, beyond the guard's {band:.0%}"
+        doubt = f"{price} is {move:+.1%} from the last price of {request.name}, beyond the guard's {band:.0%}"
     warn([doubt])
     if not force and sys.stdin.isatty() and not typer.confirm("Send it?", err=True):
         raise OverrideError("nothing was sent")
