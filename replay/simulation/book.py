@@ -50,11 +50,8 @@ def write_practice_book(source: Book, folder: Path, base_date: date) -> None:
         write_table(
             "rates", "date,name,rate", ((day, name, each.values[-1]) for name, each in source.interest_rates.items())
         )
-    aliases = "".join(f'{exchange} = "{_ALWAYS_OPEN}"\n' for exchange in instruments.by_exchange[0])
-    write_text(
-        "streamer.toml",
-        f"{_SETTINGS}{aliases}",
-    )
+    aliases = "".join(f"{_toml(exchange)} = {_toml(_ALWAYS_OPEN)}\n" for exchange in instruments.by_exchange[0])
+    write_text("streamer.toml", _SETTINGS + aliases)
     for index in source.indices.values():
         write_text(f"indices/{index.id}.toml", _definition(index, base_date))
 

@@ -38,6 +38,12 @@ def test_the_practice_book_trades_through_a_weekend_and_its_midnight(tmp_path):
     assert (levels[-1].ts_ns, {level.status for level in levels[-1]}) == (ns("2026-01-04T00:02:00Z"), {"firm"})
 
 
+def test_a_practice_book_can_be_made_from_a_market_that_never_shuts(tmp_path):
+    source = write_book(tmp_path / "source", instruments="symbol,exchange,currency\nA,24/7,USD\nB,XNYS,USD")
+    write_practice_book(load_book(source), tmp_path / "practice", date(2026, 1, 2))
+    assert load_book(tmp_path / "practice").calendars.session("XNYS", date(2026, 1, 3))
+
+
 def test_a_folder_in_use_is_left_alone(tmp_path):
     book = load_book(write_book(tmp_path))
     with pytest.raises(InputError, match="not an empty folder"):
