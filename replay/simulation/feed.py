@@ -41,8 +41,7 @@ async def feed_kafka(book: Book, stop: asyncio.Event, say: Callable[[str], None]
             sender, opens_ns = TickSender(settings, producer, partitions), None
             halted: set[str] = set()
             while not stop.is_set():
-                now_ns = time.time_ns()
-                now_ns = whole_second(now_ns)
+                now_ns = whole_second(time.time_ns())
                 # What a feed that had been running would have sent, thinly, so that every day has its closes.
                 while market.time_ns < now_ns and not stop.is_set():
                     until_ns = min(now_ns, round_up(market.time_ns + 1, _CATCH_UP_STEP_NS))

@@ -14,7 +14,7 @@ from streamer.dashboard.views import Views
 from streamer.feed.formats.operations import WATCH_TOPIC, Watch
 from streamer.feed.http import serving
 from streamer.feed.mqtt.link import MqttLink
-from streamer.feed.tasks import alongside
+from streamer.feed.tasks import alongside, first_of
 from streamer.model.settings import Settings
 
 _POLL_S, _WATCH_AGAIN_S = 0.25, 3
@@ -40,8 +40,7 @@ async def serve_dashboard(
     app = dashboard_app(Views(board, lambda: link.connected), token, routes, has_api=relay is not None)
     work = (link.run(), _ask_for_detail(board, link), _fetch_dropped(board, link), stop.wait())
     async with serving(app, listener), alongside(*work) as tasks:
-        for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
-            task.result()
+        await first_of(tasks)
 
 
 async def _ask_for_detail(board: Board, link: MqttLink) -> None:

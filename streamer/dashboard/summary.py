@@ -105,11 +105,8 @@ def _doubts(judge: Judge, market: MarketStatus | None) -> Iterator[Alert]:
         name: sum(each.status.tickers.get(name, 0) for each in judge.shards.values()) for name in ("indicative", "held")
     }
     if any(counts.values()):
-        yield (
-            "warn",
-            "Some levels are not firm",
-            "; ".join(f"{count:,} {name}" for name, count in counts.items() if count) + ".",
-        )
+        detail = "; ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+        yield "warn", "Some levels are not firm", f"{detail}."
 
 
 def _worker_alerts(status: WorkerStatus, *, is_alone: bool) -> Iterator[Alert]:

@@ -20,7 +20,6 @@ class Shard:
     """A shard that is being calculated. Times are the service's, in seconds since the epoch."""
 
     status: ShardStatus
-    on_wall: bool
     time: float  # valued up to here
     since: float  # nothing was published before this
     now: float
@@ -61,7 +60,6 @@ class KnownWorker:
             due = next((each for each, heard_s in reversed(past) if now_s - heard_s >= ALLOWANCE_S), past[0][0])
         return Shard(
             status,
-            on_wall,
             time,
             status.since.timestamp() if status.since else 0.0,
             now,

@@ -21,9 +21,7 @@ class TickerOpening:
     price_overrides: Mapping[int, float]  # by instrument; each lasts until its next trade
     reasons: Reason = NO_REASON  # against it for the whole day
     currency: str | None = None  # if not the index's
-    rounded_underlying: tuple[float, float] | None = (
-        None  # the scale and offset of a level that it follows as published
-    )
+    rounded_underlying: tuple[float, float] | None = None  # scale and offset of a level that it follows as published
 
 
 @dataclass(frozen=True, eq=False)

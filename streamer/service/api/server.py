@@ -12,7 +12,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from streamer.feed.http import serving
-from streamer.feed.tasks import alongside
+from streamer.feed.tasks import alongside, first_of
 from streamer.feed.threads import in_daemon_thread
 from streamer.ledger.database import Ledger
 from streamer.model.errors import StreamerError
@@ -43,8 +43,7 @@ async def serve_api(
     routes = [Route("/", home), Route("/healthz", healthz), Route("/readyz", readyz)]
     app = Starlette(routes=[*api_routes(lambda: books.book, KafkaLevels(books.book.settings)), *routes])
     async with serving(access(app), listener), alongside(books.run(), probe.run(), stop.wait()) as tasks:
-        for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
-            task.result()
+        await first_of(tasks)
 
 
 class _LedgerProbe:

@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from streamer.engine.inputs import Tree
 from streamer.feed.formats.checkpoint import part_of, unpack
@@ -51,7 +51,7 @@ async def find_stretch(history: History, shard: int, first_ns: int, last_ns: int
                     break
                 found = Stretch(shard, record.offset, record.offset, time_ns, time_ns, record.timestamp - _SKEW_MS)
             if found and number == count - 1:
-                found = Stretch(shard, found.start, record.offset + 1, found.after_ns, time_ns, found.since_ms)
+                found = replace(found, end=record.offset + 1, through_ns=time_ns)
                 if time_ns >= last_ns:
                     break
     if found is None and first > 0:

@@ -104,13 +104,13 @@ def _explain(engine: Engine, each: RunningCohort, ticker: str, overrides: list[O
     row = slice(*cohort.row_starts[cohort.rows[slot] :][:2])
     columns, shares = cohort.columns[row], cohort.shares[row]
     values = shares * prices[columns] * fx[columns]
-    members = []
+    members, total = [], float(values.sum()) or 1.0
     for column, count, value in zip(columns.tolist(), shares.tolist(), values.tolist(), strict=True):
         instrument, table = cohort.instruments[column], engine.markets.prices.state.days.get(int(days[column]))
         time = format_instant(int(table.ts_ns[instrument])) if table else None
         source = Kind(int(table.kind[instrument])).label if table else "opening"
         listing = setup.symbols[instrument], each.valuation.currency(column)
-        figures = float(fx[column]), count, value, value / float(values.sum()), value * float(cohort.scale[slot])
+        figures = float(fx[column]), count, value, value / total, value * float(cohort.scale[slot])
         members.append(RebuiltMember(*listing, float(prices[column]), time, source, *figures))
     rebuilt = next(level for batch in each.series.latest() for level in batch if level.ticker == ticker)
     divisor = None if np.isnan(cohort.divisor[slot]) else float(cohort.divisor[slot])

@@ -40,15 +40,11 @@ class Cursor:
     def __init__(self, stream: AsyncIterator[tuple[int, Message]]) -> None:
         self._stream = stream
         self._next: tuple[int, Message] | None = None
-        self.is_spent = False
 
     async def through(self, time_ns: int) -> AsyncIterator[tuple[int, Message]]:
-        while not self.is_spent:
-            self._next = self._next or await anext(self._stream, None)
-            if self._next is None:
-                self.is_spent = True
-            elif self._next[0] > time_ns:
+        while taken := self._next or await anext(self._stream, None):
+            if taken[0] > time_ns:
+                self._next = taken
                 return
-            else:
-                taken, self._next = self._next, None
-                yield taken
+            self._next = None
+            yield taken

@@ -2,7 +2,6 @@
 
 import logging
 from collections import Counter
-from itertools import compress
 
 from streamer.model.times import SECOND_NS, format_instant
 from streamer.service.live.loop import Loop, State
@@ -29,13 +28,8 @@ class LoopLog:
 
     def _opened(self) -> None:
         engine, failures = self._loop.engine, self._loop.provider.failures
-        cohorts = [each.cohort for each in engine.cohorts]
-        # An index with a currency variant is in two cohorts.
-        counts = {
-            "indices": len({index for cohort in cohorts for index in cohort.indices}),
-            "awaiting_close": len({index for cohort in cohorts for index in compress(cohort.indices, cohort.in_doubt)}),
-            "failed": len(failures),
-        }
+        indices = {index for each in engine.cohorts for index in each.cohort.indices}
+        counts = {"indices": len(indices), "awaiting_close": self._loop.awaiting_close, "failed": len(failures)}
         log.info("opened", extra={"shard": self._shard, "time": format_instant(engine.time_ns + 1), **counts})
         for index, error in list(failures.items())[:_MOST_LINES_AT_ONCE]:
             log.error("an index cannot be calculated", extra={"index": index, "error": str(error)})
@@ -46,14 +40,11 @@ class LoopLog:
         for reject in output.rejects:
             self._rejects[reject.reason] += reject.count
         for each in output.overrides if self._shard == 0 else ():
-            what = {
-                "action": each.action,
-                "subject": each.name,
-                "price": each.price,
-                "time": format_instant(each.ts_ns),
-            }
             message = "override" if each.target else "an override names nothing in the book"
-            log.warning(message, extra={**what, "by": each.by, "reason": each.reason})
+            what = {"action": each.action, "subject": each.name, "price": each.price}
+            log.warning(
+                message, extra=what | {"time": format_instant(each.ts_ns), "by": each.by, "reason": each.reason}
+            )
         for notice in output.notices[: self._lines_left]:
             self._lines_left -= 1
             details = {notice.subject: notice.name, "price": notice.price, "reference": notice.reference}

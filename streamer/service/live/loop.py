@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import compress
 
 from streamer.engine.compile import compile_setup, currencies_in_use
 from streamer.engine.core import Engine
@@ -89,6 +90,12 @@ class Loop:
     @property
     def inbox(self) -> Inbox:
         return self._current.inbox
+
+    @property
+    def awaiting_close(self) -> int:
+        """How many indices opened without their official close. One with a currency variant is in two cohorts."""
+        cohorts = (each.cohort for each in self.engine.cohorts)
+        return len({index for cohort in cohorts for index in compress(cohort.indices, cohort.in_doubt)})
 
     @property
     def _current(self) -> _Calculation:

@@ -64,13 +64,12 @@ class ShardWatch:
         counts, largest_move = np.zeros(len(STATUSES), np.int64), 0.0
         for each in loop.engine.cohorts:
             if each.cohort.first_ns <= loop.engine.time_ns <= each.cohort.last_ns:
-                columns = each.series.columns
-                counts += np.bincount(columns.status[columns.ts_ns >= each.cohort.first_ns], minlength=len(STATUSES))
-                closes = each.cohort.previous_close
-                moved = (columns.ts_ns >= each.cohort.first_ns) & (closes > 0)
-                largest_move = float(
-                    np.fmax.reduce(np.abs(columns.published[moved] / closes[moved] - 1), initial=largest_move)
-                )
+                columns, closes = each.series.columns, each.cohort.previous_close
+                is_today = columns.ts_ns >= each.cohort.first_ns
+                counts += np.bincount(columns.status[is_today], minlength=len(STATUSES))
+                moved = is_today & (closes > 0)
+                moves = np.abs(columns.published[moved] / closes[moved] - 1)
+                largest_move = float(np.fmax.reduce(moves, initial=largest_move))
         listed = islice(failures.items(), MOST_FAILURES)
         return ShardStatus(
             shard=self.shard,
@@ -83,7 +82,7 @@ class ShardWatch:
             stalled=len(loop.clock.stalled),
             tickers=dict(zip(STATUSES, counts.tolist(), strict=True)),
             windows=self._windows(),
-            awaiting_close=self._awaiting_close(),
+            awaiting_close=loop.awaiting_close,
             failed=len(failures),
             failures=[Failure(index=index, error=shortened(error)) for index, error in listed],
             also_failed=[*islice(failures, MOST_FAILURES, MOST_FAILURES + MOST_ALSO_FAILED)],
@@ -95,10 +94,6 @@ class ShardWatch:
 
     def _behind_ns(self) -> int:
         return max(0, self.loop.clock.now_ns() - self.loop.engine.time_ns)
-
-    def _awaiting_close(self) -> int:
-        cohorts = (each.cohort for each in self.loop.engine.cohorts)
-        return len({cohort.indices[row] for cohort in cohorts for row in np.flatnonzero(cohort.in_doubt).tolist()})
 
     def _silent_exchanges(self) -> list[str]:
         engine = self.loop.engine
@@ -130,10 +125,8 @@ class ShardWatch:
         if still_s >= (LONGEST_OPENING_S if is_opening else WEDGED_S):
             yield "wedged", f"The loop has not turned for {still_s:.0f} s"
         elif still_s >= BLOCKED_S and self.is_open:
-            yield (
-                "blocked",
-                f"The loop has waited {still_s:.0f} s for {'an opening' if is_opening else self._waits_for}",
-            )
+            awaited = "an opening" if is_opening else self._waits_for
+            yield "blocked", f"The loop has waited {still_s:.0f} s for {awaited}"
         # On the event clock there is nothing to open until the first event comes.
         awaits_events = self._has_connected and loop.state is State.AWAITING_EVENTS
         if not self.is_open and not awaits_events:
@@ -167,5 +160,5 @@ class ShardWatch:
             index, cause = next(iter(failures.items()))
             others = f" and {len(failures) - 1:,} more" if len(failures) > 1 else ""
             yield "failed_indices", f"Index {index}{others} cannot be calculated: {cause}"
-        if self.is_open and (count := self._awaiting_close()):
+        if self.is_open and (count := self.loop.awaiting_close):
             yield "awaiting_close", f"Indices that opened without their official close: {count:,}"

@@ -149,7 +149,7 @@ class OpeningBuilder:
                     closed = _Closed(verdict.close, fixed, False)
 
     def warn_of_missing_compositions(self) -> None:
-        for index in self.indices if self._notices else ():
+        for index in self.indices:
             closed = self._closed.get(index.id)
             if self._notices and closed and (fault := missing_composition(self.book, index, closed.close.day)):
                 self._notices.warn(fault)

@@ -21,14 +21,8 @@ def cohorts_of(opened: Iterable[Opened], days: Mapping[str, IndexDay], market: M
         for currency in dict.fromkeys(ticker.currency for ticker in opening.tickers):
             tickers = tuple(ticker for ticker in opening.tickers if ticker.currency == currency)
             rates = currency or index.currency, market.book.source_of(index)
-            key = (
-                *timetable_key(index),
-                opening.day,
-                index.intraday.every,
-                *rates,
-                index.rounding.price,
-                index.rounding.fx,
-            )
+            rounding = index.rounding.price, index.rounding.fx
+            key = (*timetable_key(index), opening.day, index.intraday.every, *rates, *rounding)
             groups.setdefault(key, []).append((index.in_currency(currency), replace(opening, tickers=tickers)))
     return [_cohort(members, days[members[0][0].id], market.for_index(members[0][0])) for members in groups.values()]
 

@@ -85,10 +85,8 @@ def first_feed_days(market: Market, previous_day: date, day: date, opens_ns: int
 
     The book's close of a day comes before anything that the feed says of it, unless that day is still being traded.
     """
-    quotes, (exchanges, exchange_of) = (
-        market.quotes(previous_day - ONE_DAY, day - ONE_DAY),
-        market.book.instruments.by_exchange,
-    )
+    quotes = market.quotes(previous_day - ONE_DAY, day - ONE_DAY)
+    exchanges, exchange_of = market.book.instruments.by_exchange
     days, is_booked = np.maximum(quotes.days, day_number(previous_day)), quotes.sources == PriceSource.BOOK
     for code, exchange in enumerate(exchanges):
         for session in _sessions(market.book, exchange, previous_day, day - ONE_DAY):

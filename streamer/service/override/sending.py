@@ -52,10 +52,8 @@ async def send_override(
         record = {"reason": reason, "by": by or login(), "sent": format_instant(whole_second(now_ns))}
         events = [encode_event(each.name, ts_ns, each.price, each.kind, **record) for each in requests]
         await link.send([each.name for each in requests], events)
-        outcome, price = (
-            OverrideResult.AWAITS_EVENTS if live and not live.on_wall else OverrideResult.AWAITS_SERVICE,
-            None,
-        )
+        outcome = OverrideResult.AWAITS_EVENTS if live and not live.on_wall else OverrideResult.AWAITS_SERVICE
+        price = None
         if live and live.on_wall:
             count = link.shards
             owners = (index.id for index in book.indices.values() if override.name in (index.id, *index.all_tickers))
