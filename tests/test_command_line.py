@@ -130,3 +130,9 @@ def test_only_kafkas_abandoned_futures_stay_out_of_the_log(caplog):
     caplog.clear()
     run_async(abandon())
     assert [str(record.exc_info[1]) for record in caplog.records] == ["ours"]
+
+
+def test_the_book_may_be_named_before_a_command_of_two_words(tmp_path):
+    book, rates = write_book(tmp_path / "book"), save(tmp_path, "rates.csv", "date,pair,rate\n2024-03-22,EURUSD,1.08\n")
+    run("-c", book, "import", "fixings", rates)
+    assert "2024-03-22,EURUSD,1.08" in (book / "fixings.csv").read_text()

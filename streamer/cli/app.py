@@ -68,7 +68,8 @@ def build_app() -> typer.Typer:
 def run(arguments: list[str]) -> None:
     tune_garbage_collector()
     if len(arguments) > 2 and arguments[0] in _BOOK_FLAGS:
-        arguments = [arguments[2], *arguments[:2], *arguments[3:]]
+        end = 4 if arguments[2] == "import" else 3  # of the command's name, which must come first
+        arguments = [*arguments[2:end], *arguments[:2], *arguments[end:]]
     try:
         with explaining_memory(say):
             build_app()(arguments, prog_name="streamer")

@@ -189,8 +189,14 @@ def test_audit_rebuilds_late_and_unordered_ticks_and_catches_a_forgery(tmp_path,
     (difference,) = command("audit", "--date", day, status=1).rows
     assert (difference["ts"], difference["ticker"]) == (level["ts"], "T")
 
-    everything = {TopicPartition(client.prefix + "market.ticks", each): RecordsToDelete(-1) for each in range(2)}
-    client.admin(lambda admin: admin.delete_records(everything))
+    def drop(topic):
+        places = (TopicPartition(client.prefix + topic, each) for each in range(client.partitions(topic)))
+        everything = {place: RecordsToDelete(-1) for place in places}
+        client.admin(lambda admin: admin.delete_records(everything))
+
+    drop("index.levels")
+    assert "has levels that Kafka no longer holds" in command("record", "--date", day, "--out", archive, status=2).err
+    drop("market.ticks")
     assert "Kafka no longer holds offsets" in command("audit", "--date", day, status=2).err
     assert "Kafka no longer holds offsets" in command("explain", "T", "--at", level["ts"], status=2).err
     assert command("audit", "--date", day, "--archive", archive).err == audited.err

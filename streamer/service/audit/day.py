@@ -11,8 +11,9 @@ import orjson
 
 from streamer.book.writing import replacing
 from streamer.feed.formats.levels import encode_levels
-from streamer.feed.kafka.archive import Span, write_archive
+from streamer.feed.kafka.archive import ArchiveHistory, Span, write_archive
 from streamer.feed.kafka.history import History
+from streamer.model.errors import InputError
 from streamer.model.feed_format import FeedFormat
 from streamer.model.times import DAY_NS, NEVER_NS, SECOND_NS, format_instant, midnight_ns
 from streamer.service.audit.entries import HistoryError, Stretch, find_stretch, gone, read_entries
@@ -137,5 +138,18 @@ async def record_day(history: History, day: date, path: Path) -> int:
             )
     journals = [Span(history.journal_topic, each.shard, each.start, each.end) for each in stretches]
     levels = await level_spans(history, min(stretch.since_ms for stretch in stretches))
+    await _refuse_to_lose(path, day, levels)
     with replacing(path) as scratch:
         return await write_archive(scratch, history, [*journals, *inputs, *levels], day.isoformat())
+
+
+async def _refuse_to_lose(path: Path, day: date, levels: list[Span]) -> None:
+    """An earlier archive of the day may have the only copy of levels that Kafka has dropped since."""
+    try:
+        earlier = ArchiveHistory(path)
+    except InputError:
+        return
+    for span in levels if earlier.day == day.isoformat() else ():
+        start, end = await earlier.extent(span.topic, span.partition)
+        if start < min(end, span.start):
+            raise HistoryError(f"{path} has levels that Kafka no longer holds. Keep it, and name another with --out")

@@ -158,8 +158,9 @@ class Worker:
             try:
                 await loop.run(stop)
             finally:
-                del self.loops[shard]
-                sink.retire(ticker for index in provider.indices for ticker in index.all_tickers)
+                if self.loops.get(shard) is loop:  # one that was abandoned may end after its successor has begun
+                    del self.loops[shard]
+                    sink.retire(ticker for index in provider.indices for ticker in index.all_tickers)
 
     def _indices_of(self, shard: int, book: Book) -> list[IndexDefinition]:
         return [index for index in book.indices.values() if shard_of(index.id, self.settings.service.shards) == shard]
