@@ -1,11 +1,10 @@
 """A source with no broker: batches from an iterator, in time order."""
 
 import asyncio
-import threading
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from concurrent.futures import Future
 from typing import Generic, TypeVar
 
+from streamer.feed.threads import in_daemon_thread
 from streamer.feed.transport import Fetched, Partition
 from streamer.model.ticks import TickBatch
 
@@ -33,18 +32,7 @@ class ReadAhead(Generic[Batch]):
         return batch
 
     def _pull(self) -> asyncio.Future[Batch | None]:
-        result: Future[Batch | None] = Future()
-        result.set_running_or_notify_cancel()
-
-        def pull() -> None:
-            try:
-                result.set_result(next(self._batches, None))
-            except Exception as error:
-                result.set_exception(error)
-
-        # A daemon, since a pool's thread that waits on a pipe or a pause would hold up Ctrl-C.
-        threading.Thread(target=pull, daemon=True).start()
-        return asyncio.wrap_future(result)
+        return in_daemon_thread(lambda: next(self._batches, None))
 
 
 class BatchSource:

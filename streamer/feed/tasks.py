@@ -31,10 +31,15 @@ async def alongside(*work: Coroutine[Any, Any, Any]) -> AsyncIterator[list[async
     try:
         yield tasks
     finally:
-        for task in tasks:
-            task.cancel()
-            task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        abandon(tasks)
         await asyncio.wait(tasks, timeout=_ABANDON_S)
+
+
+def abandon(tasks: Iterable[asyncio.Task[Any]]) -> None:
+    """Cancel them, and keep asyncio from logging an error that nobody waits for."""
+    for task in tasks:
+        task.cancel()
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
 
 
 async def first_of(tasks: Iterable[asyncio.Task[Any]]) -> None:

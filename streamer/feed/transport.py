@@ -33,6 +33,14 @@ class Record(Protocol):
     def headers(self) -> Headers: ...
 
 
+class PlainRecord(NamedTuple):
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+    headers: Headers
+
+
 @dataclass(frozen=True)
 class Fetched:
     """One partition from offset `start` up to `end`. An offset may hold no record, as at a transaction marker."""

@@ -1,7 +1,7 @@
 """Turns a fetch into one batch of columns. A bad record or row becomes a reject, and the rest count."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -19,11 +19,13 @@ from streamer.model.arrays import Flags, Positions, is_sorted
 from streamer.model.ticks import TickBatch
 from streamer.model.times import format_instant
 
-# Of one Arrow record's bad rows, this many are listed; the last reject counts the rest.
 MOST_REJECTS_PER_RECORD = 100
 _EXCERPT_BYTES = 500
-Result = TypeVar("Result")
+_NOTHING = TickBatch.of([])
 _JSON_OBJECT = re.compile(rb"(\0....)?\{", re.DOTALL)
+Result = TypeVar("Result")
+Item = TypeVar("Item")
+Part = tuple[TickBatch, Positions]  # some events, and the origin of each
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,8 @@ class Decoded:
 
     partition: Partition
     records: Sequence[Record]
-    batch: TickBatch
-    origins: Positions
+    batch: TickBatch = _NOTHING
+    origins: Positions = field(default_factory=lambda: np.empty(0, np.intp))
     rejects: list[Reject] = field(default_factory=list)
     is_binary: bool = False  # so a reject quotes nothing
     signatures: dict[tuple[int, str], tuple[str, str]] = field(default_factory=dict)  # by origin and name, if described
@@ -58,8 +60,12 @@ class Decoded:
         record = self.records[origin]
         return ("", "") if is_arrow(record) else signature(orjson.loads(unframed(record.value or b"")))
 
-    def merge(self, parts: Sequence[tuple[TickBatch, Positions]]) -> None:
-        """Take these events, each with its origin, in the order of their records."""
+    def merge(self, parts: Sequence[Part], natives: Sequence[int] = ()) -> None:
+        """Take these events, and those of the native records at these origins, in the order of their records."""
+        if natives:
+            own = decode(Fetched(self.partition, 0, 0, [self.records[origin] for origin in natives]))
+            parts = [*parts, (own.batch, np.array(natives, np.intp)[own.origins])]
+            self.rejects += own.rejects
         self.batch = TickBatch.join([batch for batch, _ in parts if len(batch)])
         origins = self.origins = np.concatenate([self.origins[:0], *(origins for _, origins in parts)])
         if not is_sorted(origins):
@@ -83,7 +89,7 @@ class Decoded:
 
 def decode(fetched: Fetched, *, with_frames: bool = True) -> Decoded:
     """Checks the form of each native event. Whether its time can be believed is for the reader to check."""
-    decoded = Decoded(fetched.partition, fetched.records, TickBatch.of([]), np.empty(0, np.intp))
+    decoded = Decoded(fetched.partition, fetched.records)
     tables, events, singles = {}, [], []
     for origin, record in enumerate(fetched.records):
         try:
@@ -114,6 +120,12 @@ def reject_of(decoded: Decoded, origin: int, refusal: Refusal, row: int | None =
     return Reject(partition.topic, partition.number, record.offset, refusal.reason, refusal.detail, text, row, count)
 
 
+def listed(faults: Sequence[Item]) -> Iterator[tuple[Item, int]]:
+    """Which of one record's faults get a reject, each with its count. The last one counts the rest."""
+    for number, fault in enumerate(faults[:MOST_REJECTS_PER_RECORD], 1):
+        yield fault, len(faults) - number + 1 if number == MOST_REJECTS_PER_RECORD else 1
+
+
 def _as_refusals(read: Callable[[Any], Result], arrow: Any) -> Result:
     try:
         return read(arrow)
@@ -123,7 +135,7 @@ def _as_refusals(read: Callable[[Any], Result], arrow: Any) -> Result:
         raise Refusal("malformed", f"unusable columns: {str(error)[:200]}") from None
 
 
-def _together(tables: Mapping[int, pa.Table]) -> list[tuple[TickBatch, Positions]]:
+def _together(tables: Mapping[int, pa.Table]) -> list[Part]:
     """Tables of one schema with no bad row are checked as one, since each check has a fixed cost. Otherwise empty."""
     lengths = [len(table) for table in tables.values()]
     if len(tables) > 1 and sum(lengths) <= MOST_ROWS:
@@ -133,15 +145,13 @@ def _together(tables: Mapping[int, pa.Table]) -> list[tuple[TickBatch, Positions
     return []
 
 
-def _alone(decoded: Decoded, origin: int, table: pa.Table) -> tuple[TickBatch, Positions]:
+def _alone(decoded: Decoded, origin: int, table: pa.Table) -> Part:
     try:
         batch, bad = _as_refusals(parse_columns, table)
     except Refusal as refusal:
         decoded.rejects.append(reject_of(decoded, origin, refusal))
-        return TickBatch.of([]), np.empty(0, np.intp)
-    rows = np.flatnonzero(bad)
-    for listed, row in enumerate(rows[:MOST_REJECTS_PER_RECORD].tolist(), 1):
-        count = len(rows) - listed + 1 if listed == MOST_REJECTS_PER_RECORD else 1
+        return _NOTHING, np.empty(0, np.intp)
+    for row, count in listed(rows := np.flatnonzero(bad).tolist()):
         decoded.rejects.append(reject_of(decoded, origin, explain_row(table, batch, row), row, count))
-    batch = batch.take(np.flatnonzero(~bad)) if len(rows) else batch
+    batch = batch.take(np.flatnonzero(~bad)) if rows else batch
     return batch, np.full(len(batch), origin)

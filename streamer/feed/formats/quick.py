@@ -28,7 +28,6 @@ MOST_TEXTS, MOST_TEXT_BYTES, MOST_FAMILIES = 1 << 19, 32 << 20, 10_000
 SHAPES_PER_FETCH = 32
 # A key's verdict is the number of its name, or one of these.
 _LEFT_OUT, _ORDINARY = -1, -2
-_NOTHING = TickBatch.of([])
 
 
 class _Read(NamedTuple):
@@ -81,7 +80,7 @@ class _Learned:
             self._kinds.take(keys),
             np.arange(len(keys)),
         ]
-        decoded = Decoded(fetched.partition, fetched.records, _NOTHING, columns[-1])
+        decoded = Decoded(fetched.partition, fetched.records)
         if len(keys) and (verdicts := columns[0]).min() < 0:
             accepted = np.flatnonzero(verdicts >= 0)
             columns = [column.take(accepted) for column in columns]

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from streamer.feed.kafka.history import History, KeyedRecord
-from streamer.feed.transport import Headers
+from streamer.feed.transport import PlainRecord
 from streamer.model.errors import Fault, InputError
 
 VERSION = 1
@@ -36,14 +36,6 @@ class Span(NamedTuple):
     end: int
 
 
-class ArchivedRecord(NamedTuple):
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-    headers: Headers
-
-
 async def write_archive(path: Path, history: History, spans: Iterable[Span], day: str) -> int:
     """Copy these spans. Returns the number of records."""
     groups: list[tuple[str, int, int, int]] = []
@@ -51,7 +43,7 @@ async def write_archive(path: Path, history: History, spans: Iterable[Span], day
     with pq.ParquetWriter(path, _SCHEMA, compression="zstd", write_page_checksum=True) as writer:
         for span in listed:
             async for records in _in_groups(history, span):
-                columns = {name: [getattr(record, name) for record in records] for name in ArchivedRecord._fields}
+                columns = {name: [getattr(record, name) for record in records] for name in PlainRecord._fields}
                 place = {"topic": [span.topic] * len(records), "partition": [span.partition] * len(records)}
                 writer.write_table(pa.table(place | columns, _SCHEMA), row_group_size=len(records))
                 groups.append((span.topic, span.partition, records[0].offset, records[-1].offset))
@@ -104,10 +96,10 @@ class ArchiveHistory:
         for number, (*place, first, last) in enumerate(self._groups):
             if place == [topic, partition] and first < end and last >= start:
                 try:
-                    table = self._file.read_row_group(number, ArchivedRecord._fields)
+                    table = self._file.read_row_group(number, PlainRecord._fields)
                 except (OSError, pa.ArrowException) as error:
                     raise self._unusable(f"is damaged ({error})") from None
-                records = map(ArchivedRecord, *(column.to_pylist() for column in table.columns))
+                records = map(PlainRecord, *(column.to_pylist() for column in table.columns))
                 yield [record for record in records if start <= record.offset < end]
 
     def _unusable(self, cause: str) -> InputError:

@@ -13,7 +13,7 @@ from streamer.compiled import layout
 from streamer.compiled.loading import Loops
 from streamer.feed.formats.packed import PackedRecords, headers_in, sized_bytes, varint
 from streamer.feed.kafka.codecs import UNPACK
-from streamer.feed.transport import Headers, Record
+from streamer.feed.transport import PlainRecord, Record
 
 # One reading stops at the batch that takes it past this, since compressed batches can hold far more than their size.
 MOST_UNPACKED_BYTES = 16 << 20
@@ -25,14 +25,6 @@ _CODEC, _STAMPED_BY_BROKER, _TRANSACTIONAL, _CONTROL = 0x7, 0x8, 0x10, 0x20
 _ABORT = b"\0\0"
 # Records as large as Arrow's are few, and not worth another copy.
 _LARGE_RECORD_BYTES = 4096
-
-
-class _Record(NamedTuple):
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-    headers: Headers
 
 
 class _Batch(NamedTuple):
@@ -149,7 +141,7 @@ def _records_of(batch: _Batch) -> list[Any]:
         return _own_reading(batch)
 
 
-def _own_reading(batch: _Batch) -> list[_Record]:
+def _own_reading(batch: _Batch) -> list[PlainRecord]:
     data, place, records = bytes(_unpacked(batch)), 0, []
     try:
         for _ in range(batch.records):
@@ -160,7 +152,7 @@ def _own_reading(batch: _Batch) -> list[_Record]:
             value, place = sized_bytes(data, place)
             stamp_ms = batch.first_ms + (0 if batch.attributes & _STAMPED_BY_BROKER else later_ms)
             headers, place = headers_in(data[place : start + length]), start + length
-            records.append(_Record(batch.first_offset + later, stamp_ms, key, value, headers))
+            records.append(PlainRecord(batch.first_offset + later, stamp_ms, key, value, headers))
     except IndexError:
         place = -1
     if place != len(data):

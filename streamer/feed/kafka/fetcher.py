@@ -12,6 +12,7 @@ from aiokafka.protocol.fetch import FetchRequest
 
 from streamer.compiled.loading import Loops
 from streamer.feed.kafka.batches import Batches
+from streamer.feed.tasks import abandon
 
 FETCH_BYTES, ANSWER_BYTES = 4 << 20, 48 << 20
 _READ_COMMITTED = 1
@@ -40,9 +41,7 @@ class Fetcher:
         self._answers.pop(partition, None)
 
     def close(self) -> None:
-        for request in self._requests.values():
-            request.cancel()
-            request.add_done_callback(lambda done: done.cancelled() or done.exception())
+        abandon(self._requests.values())
         self._requests = {}
 
     def has_ready(self, partition: TopicPartition) -> bool:

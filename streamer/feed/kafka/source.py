@@ -78,17 +78,11 @@ class KafkaSource:
 
     async def seek(self, offsets: Mapping[Partition, int], since_ns: int) -> dict[Partition, int]:
         positions = {partition: offsets[partition] for partition in self.partitions if partition in offsets}
-        if fresh := [
-            kafka_partition for partition, kafka_partition in self._kafka_partitions.items() if partition not in offsets
-        ]:
+        if fresh := {at: each for each, at in self._kafka_partitions.items() if each not in offsets}:
             # The end first: a record sent between the two questions is then read either way.
-            ends = await self._reader.end_offsets(fresh)
+            ends = await self._reader.end_offsets(list(fresh))
             found = await self._reader.offsets_for_times(dict.fromkeys(fresh, max(0, since_ns // 1_000_000)))
-            for partition, kafka_partition in self._kafka_partitions.items():
-                if kafka_partition in found:
-                    positions[partition] = (
-                        found[kafka_partition].offset if found[kafka_partition] else ends[kafka_partition]
-                    )
+            positions |= {each: found[at].offset if found[at] else ends[at] for at, each in fresh.items()}
         for partition, position in positions.items():
             self._fetcher.seek(self._kafka_partitions[partition], position)
         return positions

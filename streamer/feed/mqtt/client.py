@@ -13,6 +13,7 @@ import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
 from streamer.feed.mqtt.patch_client import Client
+from streamer.feed.tasks import abandon
 from streamer.feed.tls import tls_context
 from streamer.model.errors import BrokerError
 from streamer.model.settings import Settings, split_address
@@ -100,9 +101,7 @@ async def publish_all(client: Client, take: Callable[[], Publication | None]) ->
                 return
             await sending.popleft()
     finally:
-        for task in sending:
-            task.cancel()
-            task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        abandon(sending)
 
 
 def refusal(settings: Settings, error: aiomqtt.MqttError) -> BrokerError | None:

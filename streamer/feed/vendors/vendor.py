@@ -63,8 +63,8 @@ class Reading:
         """For a reader that remembers nothing. It cannot place an amended trade in time, and so only cancels."""
         return [tick[:4] for tick in self.ticks if tick.amends is None]
 
-    def answer(self, answer: Answer, words: object = "") -> None:
-        self.answers.append((answer, words[:_LONGEST_TEXT] if isinstance(words, str) else ""))
+    def answer(self, answer: Answer, words: str = "") -> None:
+        self.answers.append((answer, words[:_LONGEST_TEXT]))
 
 
 class Vendor(ABC):

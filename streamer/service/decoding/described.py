@@ -1,11 +1,10 @@
 """Reads a firm's own messages by their description, with the code that reads tick files."""
 
 import logging
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from streamer.book.ticks.messages import Fields
 from streamer.book.ticks.names import SymbolMap
 from streamer.book.ticks.options import Account, Origin, Reading
 from streamer.book.ticks.rows import Rows
-from streamer.feed.formats.decode import MOST_REJECTS_PER_RECORD, Decoded, decode, is_arrow, reject_of
+from streamer.feed.formats.decode import Decoded, Part, is_arrow, listed, reject_of
 from streamer.feed.formats.json_ticks import Refusal, native_event, signature
 from streamer.feed.formats.messages import LARGEST_MESSAGE_BYTES, cut_binary, read_json, reader_for
 from streamer.feed.formats.quick import QuickReader
@@ -101,7 +100,7 @@ class DescribedDecoder(Decoder):
 
     def _read_records(self, fetched: Fetched) -> Decoded:
         partition, records = fetched.partition, fetched.records
-        decoded = Decoded(partition, records, TickBatch.of([]), np.empty(0, np.intp), is_binary=self._is_binary)
+        decoded = Decoded(partition, records, is_binary=self._is_binary)
         parts, messages, origins, natives, size = [], [], [], [], 0
         for origin, record in enumerate(records):
             try:
@@ -118,11 +117,7 @@ class DescribedDecoder(Decoder):
                 parts += self._events(decoded, messages, np.array(origins))
                 messages, origins, size = [], [], 0
         parts += self._events(decoded, messages, np.array(origins))
-        if natives:
-            own = decode(replace(fetched, records=[records[origin] for origin in natives]))
-            parts.append((own.batch, np.array(natives)[own.origins]))
-            decoded.rejects += own.rejects
-        decoded.merge(parts)
+        decoded.merge(parts, natives)
         return decoded
 
     def _message(self, partition: Partition, record: Record) -> Any:
@@ -139,9 +134,7 @@ class DescribedDecoder(Decoder):
             return self._schemas.read(partition, record) if self._has_registry else self._read_bytes(value)
         return _NATIVE if self._fields.may_be_native(message) and native_event(message) else message
 
-    def _events(
-        self, decoded: Decoded, messages: Sequence[Any], origins: Positions
-    ) -> list[tuple[TickBatch, Positions]]:
+    def _events(self, decoded: Decoded, messages: Sequence[Any], origins: Positions) -> list[Part]:
         try:
             return [self._read(decoded, messages, origins)] if messages else []
         except MemoryError:  # no fault of a message's, so it is read again
@@ -155,7 +148,7 @@ class DescribedDecoder(Decoder):
         halves = slice(half), slice(half, None)
         return [part for each in halves for part in self._events(decoded, messages[each], origins[each])]
 
-    def _read(self, decoded: Decoded, messages: Sequence[Any], origins: Positions) -> tuple[TickBatch, Positions]:
+    def _read(self, decoded: Decoded, messages: Sequence[Any], origins: Positions) -> Part:
         picked = self._fields.pick(messages, self._dialect.decimal)
         lines, origins = np.arange(len(picked.origins)), origins[picked.origins]
         self._note_fields(picked.found, len(lines))
@@ -187,15 +180,12 @@ def _json_among_binary(value: bytes) -> Any:
 
 
 def _reject_rows(decoded: Decoded, rows: Rows, origins: Positions) -> None:
-    """As for Arrow: `row` says which of a record's several ticks it is, and the last one listed counts the rest."""
+    """As for Arrow: `row` says which of a record's several ticks it is."""
     faults = sorted(
         (fault.line or 0, reason, fault.cause) for fault, reason in zip(rows.damaged, rows.reasons, strict=True)
     )
-    totals, listed = Counter(int(origins[line]) for line, _, _ in faults), Counter[int]()
-    for line, reason, cause in faults:
-        listed[origin := int(origins[line])] += 1
-        if listed[origin] <= MOST_REJECTS_PER_RECORD:
-            first, end = origins.searchsorted([origin, origin + 1]).tolist()
-            count = totals[origin] - listed[origin] + 1 if listed[origin] == MOST_REJECTS_PER_RECORD else 1
+    for origin, own in groupby(faults, lambda fault: int(origins[fault[0]])):
+        first, end = origins.searchsorted([origin, origin + 1]).tolist()
+        for (line, reason, cause), count in listed(list(own)):
             row = line - first if end - first > 1 else None
             decoded.rejects.append(reject_of(decoded, origin, Refusal(reason, cause), row, count))

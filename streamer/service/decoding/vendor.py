@@ -1,11 +1,10 @@
 """Reads a topic that holds a vendor's raw messages, one frame or one message to a record."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
-from streamer.feed.formats.decode import MOST_REJECTS_PER_RECORD, Decoded, decode, is_arrow, reject_of
+from streamer.feed.formats.decode import Decoded, is_arrow, listed, reject_of
 from streamer.feed.formats.json_ticks import Event, Refusal, parse_json
 from streamer.feed.transport import Fetched, Record
 from streamer.feed.vendors import VENDORS
@@ -27,7 +26,7 @@ class VendorDecoder(Decoder):
 
     def _decode_feed(self, fetched: Fetched) -> Decoded:
         records, symbols = fetched.records, self._members.symbols
-        decoded = Decoded(fetched.partition, records, TickBatch.of([]), np.empty(0, np.intp))
+        decoded = Decoded(fetched.partition, records)
         events, origins, natives = list[Event](), list[int](), list[int]()
         for origin, record in enumerate(records):
             if _is_native(record):
@@ -38,16 +37,9 @@ class VendorDecoder(Decoder):
                 (symbols[name], ts_ns, price, kind) for name, ts_ns, price, kind in reading.events if name in symbols
             )
             origins += [origin] * (len(events) - len(origins))
-            # As for Arrow, the last reject that is listed counts the rest.
-            for listed, refusal in enumerate(reading.refusals[:MOST_REJECTS_PER_RECORD], 1):
-                count = len(reading.refusals) - listed + 1 if listed == MOST_REJECTS_PER_RECORD else 1
+            for refusal, count in listed(reading.refusals):
                 decoded.rejects.append(reject_of(decoded, origin, refusal, count=count))
-        parts = [(TickBatch.of(events), np.array(origins, np.intp))]
-        if natives:
-            own = decode(replace(fetched, records=[records[origin] for origin in natives]))
-            parts.append((own.batch, np.array(natives, np.intp)[own.origins]))
-            decoded.rejects += own.rejects
-        decoded.merge(parts)
+        decoded.merge([(TickBatch.of(events), np.array(origins, np.intp))], natives)
         return decoded
 
 

@@ -108,7 +108,8 @@ class Standalone:
     async def _follow_feed(self) -> None:
         """Returns once the input has ended, and time has reached the boundary that follows its last event."""
         await self._feed.run()
-        await _until(lambda: self._source.is_drained)
+        while not self._source.is_drained:  # noqa: ASYNC110 - the loop has no event for this
+            await asyncio.sleep(_POLL_S)
         loop, self._last_ns = self._loop, self._last_event_ns()
         if not self._last_ns:
             return
@@ -183,8 +184,3 @@ class Standalone:
                     self._publish(directory_topic(ticker), entry)
                 listed = kept | current
             await asyncio.sleep(_BOOK_POLL_S)
-
-
-async def _until(condition: Callable[[], bool]) -> None:
-    while not condition():  # noqa: ASYNC110 - the loop has no event for this
-        await asyncio.sleep(_POLL_S)

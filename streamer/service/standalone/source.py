@@ -3,9 +3,9 @@
 import asyncio
 from collections.abc import Collection, Mapping
 from itertools import count, repeat
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-from streamer.feed.transport import Fetched, Headers, Partition
+from streamer.feed.transport import Fetched, Partition, PlainRecord
 from streamer.model.ticks import TickBatch
 from streamer.service.standalone.store import OVERRIDES, TICKS, Chunk, LocalStore
 
@@ -34,15 +34,8 @@ class Feed(Protocol):
         """Wait until having nothing to give means a quiet market, and not a connection that may be dead."""
 
 
-class _Record(NamedTuple):
-    offset: int
-    timestamp: int
-    value: bytes
-    headers: Headers
-
-
 def fetched_of(partition: Partition, chunk: Chunk) -> Fetched:
-    records = [*map(_Record, count(chunk.start), repeat(chunk.sent_ms), chunk.lines, repeat(()))]
+    records = [*map(PlainRecord, count(chunk.start), repeat(chunk.sent_ms), repeat(None), chunk.lines, repeat(()))]
     return Fetched(partition, chunk.start, chunk.end, records)
 
 
