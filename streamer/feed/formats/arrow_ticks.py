@@ -48,7 +48,8 @@ def parse_columns(table: pa.Table) -> tuple[TickBatch, Flags]:
     if kinds.any():
         prices = np.where(among(kinds, NEEDS_PRICE | MAY_HAVE_PRICE), prices, np.nan)
         if "by" in table.column_names and _is_text(table["by"].type):
-            kinds = signed(kinds, np.asarray(pc.not_equal(_text(table, "by").cast(pa.string()).fill_null(""), "")))
+            authors = pc.utf8_trim_whitespace(_text(table, "by").cast(pa.string()).fill_null(""))
+            kinds = signed(kinds, np.asarray(pc.not_equal(authors, "")))
     return TickBatch(names, ts_ns, prices, kinds), bad
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 import pyarrow as pa
 
-from streamer.feed.formats.arrow_limits import MOST_ROWS
+from streamer.feed.formats.arrow_limits import MOST_ROWS, MOST_UNPACKED_BYTES
 from streamer.feed.formats.arrow_ticks import ARROW_HEADER, explain_row, parse_columns, read_arrow
 from streamer.feed.formats.framing import unframed
 from streamer.feed.formats.json_ticks import Refusal, parse_json, signature
@@ -90,18 +90,21 @@ class Decoded:
 def decode(fetched: Fetched, *, with_frames: bool = True) -> Decoded:
     """Checks the form of each native event. Whether its time can be believed is for the reader to check."""
     decoded = Decoded(fetched.partition, fetched.records)
-    tables, events, singles = {}, [], []
+    parts, tables, events, singles, size = [], {}, [], [], 0
     for origin, record in enumerate(fetched.records):
         try:
             if is_arrow(record):
                 tables[origin] = _as_refusals(read_arrow, record.value)
+                # A record of a few kilobytes can unpack to the limit, and a fetch can have thousands.
+                if (size := size + tables[origin].get_total_buffer_size()) > MOST_UNPACKED_BYTES:
+                    parts += _checked(decoded, tables)
+                    tables, size = {}, 0
             else:
                 events.append(parse_json(record.value, with_frames=with_frames))
                 singles.append(origin)
         except Refusal as refusal:
             decoded.rejects.append(reject_of(decoded, origin, refusal))
-    parts = _together(tables) or [_alone(decoded, *each) for each in tables.items()]
-    decoded.merge([*parts, (TickBatch.of(events), np.array(singles, np.intp))])
+    decoded.merge([*parts, *_checked(decoded, tables), (TickBatch.of(events), np.array(singles, np.intp))])
     decoded.rejects.sort(key=lambda reject: reject.offset)
     return decoded
 
@@ -135,14 +138,15 @@ def _as_refusals(read: Callable[[Any], Result], arrow: Any) -> Result:
         raise Refusal("malformed", f"unusable columns: {str(error)[:200]}") from None
 
 
-def _together(tables: Mapping[int, pa.Table]) -> list[Part]:
-    """Tables of one schema with no bad row are checked as one, since each check has a fixed cost. Otherwise empty."""
+def _checked(decoded: Decoded, tables: Mapping[int, pa.Table]) -> list[Part]:
+    """Tables of one schema with no bad row are checked as one, since each check has a fixed cost."""
     lengths = [len(table) for table in tables.values()]
     if len(tables) > 1 and sum(lengths) <= MOST_ROWS:
         with suppress(Refusal):
             batch, bad = _as_refusals(lambda each: parse_columns(pa.concat_tables(each)), tables.values())
-            return [] if bad.any() else [(batch, np.repeat(list(tables), lengths))]
-    return []
+            if not bad.any():
+                return [(batch, np.repeat(list(tables), lengths))]
+    return [_alone(decoded, *each) for each in tables.items()]
 
 
 def _alone(decoded: Decoded, origin: int, table: pa.Table) -> Part:
