@@ -100,6 +100,12 @@ def test_lines_are_whole_however_they_are_read_and_none_grows_without_limit():
     assert (len(long), short) == (LONGEST_LINE_BYTES + 1, b"y")
 
 
+def test_the_two_ends_of_an_overlong_line_are_not_joined():
+    """Together they could be a valid list of ticks, without those in the middle."""
+    start = b"[" + b"1," * (LONGEST_LINE_BYTES // 2)
+    assert [*lines_of([start + b"2,", b"3]\n"])] == [*lines_of([start + b"2,3]\n"])] == [[start]]
+
+
 def test_the_store_forgets_old_input_and_old_levels(tmp_path):
     store, start_ns = LocalStore(make_book(tmp_path)), ns("2024-03-25T14:00Z")
     with store.claimed():

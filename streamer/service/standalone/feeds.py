@@ -168,5 +168,6 @@ def lines_of(reads: Iterable[bytes]) -> Iterator[list[bytes]]:
 
 
 def _tidied(lines: list[bytes]) -> list[bytes]:
+    # An overlong line may have lost its middle, and its two ends together could be valid JSON.
     # Files that were joined by `cat` may each begin with a byte order mark.
-    return [line for each in lines if (line := each.removeprefix(codecs.BOM_UTF8).strip())]
+    return [line for each in lines if (line := each[: LONGEST_LINE_BYTES + 1].removeprefix(codecs.BOM_UTF8).strip())]
