@@ -229,3 +229,13 @@ def test_share_classes_get_the_vendors_spelling_and_dollars_abroad_are_not_ameri
     rows = "".join(f"{symbol},{exchange},USD,US\n" for symbol, exchange in listed.items())
     book = make_book(tmp_path, instruments=FILES["instruments.csv"] + rows)
     assert Members.of(book, "alpaca", listed).symbols == {"BRK.B": "BRK-B", "BF.B": "BF/B", "BAC-PL": "BAC-PL"}
+
+
+async def test_the_password_in_a_faulty_proxy_address_is_not_repeated(monkeypatch):
+    monkeypatch.setattr(session, "is_loopback", lambda _: False)
+    monkeypatch.setenv("no_proxy", "")
+    monkeypatch.setenv("wss_proxy", "ann:hunter2@127.0.0.1:1")
+    account = Account(VENDORS["alpaca"], "wss://127.0.0.1:1", (), ("key", "secret"))
+    with pytest.raises(session.Ended) as ended:
+        await session.Session(account, list, None).run()
+    assert "proxy" in ended.value.words and "hunter2" not in ended.value.words

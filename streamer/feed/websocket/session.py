@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 import orjson
 from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+from websockets.exceptions import ConnectionClosed, InvalidProxy, InvalidStatus, WebSocketException
 
 from streamer.feed.http import is_loopback
 from streamer.feed.tasks import alongside, first_of
@@ -82,6 +82,8 @@ class Session:
             raise Ended(
                 Answer.TROUBLE, f"it hung up: {error.rcvd}" if error.rcvd else "the connection was lost"
             ) from None
+        except InvalidProxy:  # its own text quotes the address, with any password
+            raise Ended(Answer.TROUBLE, "the proxy in the environment is not like http://host:port") from None
         except ssl.SSLCertVerificationError as error:
             raise Ended(Answer.UNTRUSTED, error.verify_message) from None
         except (WebSocketException, OSError, EOFError) as error:
