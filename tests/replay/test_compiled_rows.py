@@ -101,6 +101,11 @@ def test_a_fault_in_a_converted_row_quotes_the_file(tmp_path, compiled, converte
     assert converted == [2]
 
 
+def test_a_row_with_a_huge_cell_is_left_to_the_ordinary_reader(tmp_path, compiled):
+    path = save(tmp_path, "ticks.csv", f"ts,symbol,price,note\n1971-01-01T00:00:00Z,A,100,{'x' * 140_000}\n")
+    assert "'1971-01-01T00:00:00Z' is not between 1973 and 2100" in run("ticks", path, status=2).err
+
+
 @pytest.mark.parametrize("limit", ["_WORTH_COMPILED_BYTES", "_WORTH_COMPILED_ROWS", None])
 def test_only_a_large_replay_loads_the_loops(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(tape, "LOADER", loader := Loader())

@@ -8,6 +8,8 @@ from streamer.compiled.loops.values import FAILED, iso_minute, iso_seconds, near
 from streamer.model.arrays import Codes, Int32s, Ints
 
 _QUOTE, _LINE_FEED = b'"\n'
+# Python's `csv`, which quotes a converted row's cells in messages, refuses much longer ones.
+_LONGEST_CELL = 4096
 
 
 @compiled
@@ -28,7 +30,7 @@ def find_cells(data: Codes, delimiter: int, columns: Ints, starts: Int32s, ends:
             elif quotes != 1:
                 is_last = cell + 1 == len(columns)
                 is_quoted = quotes == 2 and at(data, start) == _QUOTE and at(data, place - 1) == _QUOTE
-                if is_last != (byte == _LINE_FEED) or (quotes and not is_quoted):
+                if is_last != (byte == _LINE_FEED) or (quotes and not is_quoted) or place - start > _LONGEST_CELL:
                     return False
                 column = at(columns, cell)
                 if column >= 0:

@@ -1,4 +1,4 @@
-"""Matches messages against known shapes, and reads each one's time, price and key. See `formats/shapes.py`."""
+"""Matches messages against known shapes, and reads their times, prices and keys. See `feed/formats/shapes.py`."""
 
 import numpy as np
 

@@ -14,6 +14,7 @@ from streamer.feed.kafka.source import KafkaSource, PartitionsAdded, input_parti
 from streamer.feed.kafka.store import open_store
 from streamer.feed.kafka.topics import ensure_shards, ensure_topics, unsafe_settings
 from streamer.feed.mqtt.publisher import RetainedPublisher
+from streamer.feed.tasks import abandon
 from streamer.model.book import Book
 from streamer.model.definitions import IndexDefinition
 from streamer.model.errors import StreamerError
@@ -174,8 +175,6 @@ async def _first_of(tasks: Iterable[asyncio.Task[Any]]) -> None:
 
 
 async def _cancel(tasks: list[asyncio.Task[Any]]) -> None:
-    for task in tasks:
-        task.cancel()
-        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+    abandon(tasks)
     if tasks:
         await asyncio.wait(tasks, timeout=_ABANDON_S)
