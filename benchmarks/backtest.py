@@ -11,24 +11,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks import synthetic
 from benchmarks.measure import in_fresh_process, print_ratio
 from streamer.model.calendars import Calendars
 from streamer.service.backtest.run import run_backtest
 from streamer.service.review.loading import load_for_review
 
 BASE, MEMBERS = date(2005, 1, 3), 500
-DEFINITION = f"""
-name = "Equal weights"
-currency = "USD"
-base_date = {BASE}
-base_value = 1000
-calendar = "XNYS"
-tickers = {{ price = "EQUAL" }}
-
+REVIEW = """
 [review.schedule]
 months = [3, 6, 9, 12]
-selection = {{ day = "last business day" }}
-rebalance = {{ day = "last business day" }}
+selection = { day = "last business day" }
+rebalance = { day = "last business day" }
 
 [review.weighting]
 """
@@ -36,18 +30,16 @@ rebalance = {{ day = "last business day" }}
 
 def write_book(folder: Path, years: int) -> None:
     days = [session.day for session in Calendars().sessions("XNYS", BASE, date(BASE.year + years - 1, 12, 31))]
-    symbols = [f"S{at}" for at in range(MEMBERS)]
+    synthetic.write_book(folder, 1, MEMBERS, base=BASE, count=MEMBERS)
     prices = 100 * np.exp(np.random.default_rng(0).normal(0.0003, 0.02, (len(days), MEMBERS)).cumsum(axis=0))
     closes = {
         "date": np.repeat(np.array(days, "datetime64[D]"), MEMBERS),
-        "symbol": symbols * len(days),
+        "symbol": synthetic.symbols(MEMBERS).to_pylist() * len(days),
         "close": prices.ravel().round(4),
     }
     pyarrow.csv.write_csv(pa.table(closes), folder / "closes.csv", pyarrow.csv.WriteOptions(quoting_style="none"))
-    listings = "".join(f"{symbol},XNYS,USD,US\n" for symbol in symbols)
-    (folder / "instruments.csv").write_text(f"symbol,exchange,currency,country\n{listings}")
-    (folder / "indices").mkdir()
-    (folder / "indices" / "equal.toml").write_text(DEFINITION)
+    with (folder / "indices" / "i0.toml").open("a") as definition:
+        definition.write(REVIEW)
 
 
 def ours(folder: Path) -> tuple[float, float, list[float]]:
@@ -55,9 +47,9 @@ def ours(folder: Path) -> tuple[float, float, list[float]]:
     import exchange_calendars  # noqa: F401
 
     began = time.process_time()
-    book, index = load_for_review(folder, "equal")
+    book, index = load_for_review(folder, "i0")
     read = time.process_time()
-    levels = run_backtest(book, index, None, None).levels["EQUAL"]
+    levels = run_backtest(book, index, None, None).levels["I0P"]
     return read - began, time.process_time() - read, levels
 
 
