@@ -13,7 +13,7 @@ from pathlib import Path
 
 from streamer.book.table import Table
 from streamer.book.writing import Cell, as_text, replacing
-from streamer.model.errors import InputError
+from streamer.model.errors import Fault, InputError
 
 Row = Mapping[str, Cell]
 Columns = Mapping[str, Sequence[Cell]]
@@ -21,21 +21,15 @@ _TEXT_SUFFIXES = (".csv", ".tsv")
 _MARKS = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
-def extended(
-    table: Table, rows: Sequence[Row], dropped: Collection[int], is_right: Callable[[Path], bool]
-) -> bytes | None:
-    """The table's file with `rows` added and the lines `dropped` taken out; `None` if none such passes `is_right`.
+def columns_of(rows: Sequence[Row]) -> Columns:
+    return {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
+
+
+def extended(table: Table, new: Columns, dropped: Collection[int], is_right: Callable[[Path], bool]) -> bytes | None:
+    """The table's file with `new` added and the lines `dropped` taken out; `None` if none such passes `is_right`.
 
     The reader has the last word on what a file means, so each attempt is read back before it is trusted.
     """
-    new = {name: [row.get(name) for row in rows] for name in (rows[0] if rows else ())}
-    return extended_by_columns(table, new, dropped, is_right)
-
-
-def extended_by_columns(
-    table: Table, new: Columns, dropped: Collection[int], is_right: Callable[[Path], bool]
-) -> bytes | None:
-    """As `extended`, for rows that are too many to hold one by one."""
     path = Path(table.file)
     if path.suffix.lower() not in _TEXT_SUFFIXES:
         return None
@@ -49,13 +43,16 @@ def extended_by_columns(
     return None
 
 
-def overwrite(path: Path, contents: bytes) -> None:
-    """Replace a file in one step, keeping its permissions and any link to it."""
-    overwrite_all({path: contents})
+def cannot_extend(path: Path, advice: str) -> InputError:
+    cause = "rows cannot be added safely to the file as it is saved, so the book is unchanged"
+    return InputError(Fault(str(path), None, cause, f"Save it as plain UTF-8 CSV, {advice}."))
 
 
 def overwrite_all(files: Mapping[Path, bytes]) -> None:
-    """Write them all aside, and only then put each in its place, in order. So a full disk changes none."""
+    """Write them all aside, and only then put each in its place, in order. So a full disk changes none.
+
+    A file keeps its permissions, and any link to it.
+    """
     with ExitStack() as stack:
         for path, contents in reversed(list(files.items())):
             scratch = stack.enter_context(replacing(path.resolve()))

@@ -8,6 +8,7 @@ import pytest
 
 from tests.importing.support import ACTIONS, DIVIDENDS, NASDAQ, SPLIT_ADJUSTED, SPLITS, TRADED, YAHOO, YFINANCE
 from tests.replay.support import save
+from tests.support.books import write_book
 
 # Downloaded on the Tuesday, before the split.
 EARLIER = "Date,Close,Adj Close,Dividends,Stock Splits\n2024-03-18,100,98,0,0\n2024-03-19,102,102,2,0\n"
@@ -171,3 +172,16 @@ def test_downloads_of_any_days_in_any_order_give_what_was_traded(desk, seed):
     found = sorted(desk.actions())
     assert [float(row[3]) for row in found if row[3]] == pytest.approx([each for each in dividends if each], rel=1e-4)
     assert [float(row[4]) / float(row[5]) for row in found if row[4]] == [each for each in splits if each]
+
+
+def test_replacing_a_dividend_that_the_book_lists_twice_takes_out_both_rows(desk):
+    desk.prices({"ACME.csv": EARLIER})
+    add_actions(desk, "2024-03-19,ACME,dividend,2,,,,,,\n")
+    desk.prices({"ACME.csv": EARLIER.replace(",2,0", ",3,0")}, "--replace")
+    assert desk.actions() == [("2024-03-19", "ACME", "dividend", "3.0", "", "")]
+
+
+def test_an_action_for_one_index_does_not_stop_an_import(desk):
+    write_book(desk.book, actions="ex_date,symbol,type,new,held,index\n2024-03-25,A,share_change,11,10,test\n")
+    desk.prices({"A.csv": "Date,Close\n2024-03-25,101\n"})
+    assert desk.closes("A") == [100, 101]

@@ -172,3 +172,32 @@ def test_rates_are_compared_in_either_direction(desk):
 
 def test_a_rate_with_one_currency_named_is_refused(desk):
     assert "'CHF' is not a currency pair" in desk.run("fixings", {"rates.csv": "Date,CHF\n2024-03-22,0.9\n"}, status=2)
+
+
+def test_a_row_that_is_pasted_twice_is_refused(desk):
+    said = holdings(desk, "As of,2024-03-22\nTicker,Shares\nA,10\nB,20\nA,10\n", "--exchange", "XNYS", status=2)
+    assert "line 5: A is also on line 3" in said
+
+
+def test_a_local_price_in_pence_is_in_pence(desk):
+    contents = "As of,2024-03-22\nTicker,Shares,Currency,Local Price\nA.L,10,GBp,2500\nB.L,10,GBP,25\n"
+    holdings(desk, contents, "--currency", "GBP")
+    assert desk.rows("instruments", "currency") == [("GBp",), ("GBP",)]
+    assert desk.closes("A.L") + desk.closes("B.L") == [2500, 25]
+
+
+def test_london_prices_for_a_share_that_the_book_has_in_pounds_are_not_taken_for_pounds_silently(desk):
+    holdings(desk, ISHARES_GERMAN)
+    files = {"CR.L.csv": "Date,Close\n2024-03-22,2573.85\n"}
+    assert "CR.: the prices are taken to be in GBP" in desk.run("prices", files)
+    assert "taken to be in" not in desk.run("prices", files, "--currency", "GBp", "--replace")
+    assert desk.closes("CR.") == [25.7385]
+
+
+@pytest.mark.parametrize(("second", "rates"), [("gmt", {"wm": 1.0823, "gmt": 1.06}), ("", {"wm": 1.05, "": 1.0823})])
+def test_replacing_a_rate_leaves_those_of_other_sources(desk, second, rates):
+    write_book(
+        desk.book, fixings=f"date,pair,rate,source\n2024-03-22,EURUSD,1.05,wm\n2024-03-22,EURUSD,1.06,{second}\n"
+    )
+    desk.run("fixings", {"EURUSD.csv": "Date,Close\n2024-03-22,1.0823\n"}, "--replace")
+    assert {source: float(rate) for source, rate in desk.rows("fixings", "source", "rate")} == rates

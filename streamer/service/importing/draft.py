@@ -1,19 +1,18 @@
 """The changes that an import will make to a book's tables, held back until all of them are known to be sound."""
 
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from streamer.book.append import Columns, extended_by_columns, overwrite_all
+from streamer.book.append import Columns, Row, cannot_extend, columns_of, extended, overwrite_all
 from streamer.book.faults import Faults
 from streamer.book.market_tables import volume_column
 from streamer.book.table import Table, find_table, read_table
 from streamer.book.toml_files import read_settings
-from streamer.book.writing import Cell
 from streamer.model.calendars import Calendars
 from streamer.model.errors import Fault, InputError
 from streamer.model.table_format import TableSettings
@@ -49,8 +48,8 @@ class DraftTable:
     def stored(self) -> Table | None:
         return self._read(self.path) if self.exists else None
 
-    def add(self, rows: Sequence[Mapping[str, Cell]]) -> None:
-        self.new = {column: [row[column] for row in rows] for column in rows[0]} if rows else {}
+    def add(self, rows: Sequence[Row]) -> None:
+        self.new = columns_of(rows)
 
     @property
     def added(self) -> int:
@@ -65,12 +64,9 @@ class DraftTable:
             if (table := self.stored) is None:
                 Path(scratch, self.path.name).write_bytes(header)
                 table = self._read(Path(scratch, self.path.name))
-            contents = extended_by_columns(table, self.new, self.dropped, lambda trial: self._is_right(table, trial))
+            contents = extended(table, self.new, self.dropped, lambda trial: self._is_right(table, trial))
         if contents is None:
-            cause = "rows cannot be added safely to the file as it is saved, so the book is unchanged"
-            raise InputError(
-                Fault(str(self.path), None, cause, "Save it as plain UTF-8 CSV, with dates as 2024-03-22.")
-            )
+            raise cannot_extend(self.path, "with dates as 2024-03-22")
         return contents
 
     def _read(self, path: Path) -> Table:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from streamer.book.actions import TWIN_SPAN, read_actions
 from streamer.book.faults import Faults
+from streamer.book.toml_files import read_definitions
 from streamer.book.writing import Cell
 from streamer.model.actions import ACTION_TYPES, Action, Terms
 from streamer.model.book import Instruments
@@ -40,8 +41,8 @@ class Events:
         self._like_splits: dict[tuple[str, int], Action] = {}
         self._faulty: dict[str, Fault] = {}
         if self._table.exists:
-            faults = Faults()
-            actions = read_actions(self._table.path, instruments, faults, draft.settings.tables)
+            faults, ids = Faults(), read_definitions(draft.folder, Faults())[1]
+            actions = read_actions(self._table.path, instruments, faults, draft.settings.tables, ids)
             faults.raise_if_any()
             for action in actions:
                 self._enter(action, instruments.currencies[instruments.position[action.symbol]])
@@ -49,6 +50,9 @@ class Events:
     def of(self, symbol: str, kind: Kind) -> dict[int, Event]:
         """By ex-date, as a day number."""
         return self._events.setdefault((symbol, kind), {})
+
+    def splits(self, symbol: str) -> dict[int, float]:
+        return {day: event.size for day, event in sorted(self.of(symbol, "split").items())}
 
     def fault_of(self, symbol: str) -> Fault | None:
         """A row of the book that cannot be read, and so may be any split or dividend."""
@@ -84,6 +88,13 @@ class Events:
                     self._table.dropped.update(other.book_lines)
 
     def finish(self) -> None:
+        if self._table.dropped and (stored := self._table.stored) is not None:
+            # A row that the book repeats counts once, and would still count if only the first were taken out.
+            types = (text.lower() for text in stored.text("type").to_pylist())
+            actions = zip(stored.days("ex_date").tolist(), stored.text("symbol").to_pylist(), types, strict=True)
+            by_line = dict(zip(stored.lines.tolist(), actions, strict=True))
+            gone = {by_line[line] for line in self._table.dropped}
+            self._table.dropped = {line for line, action in by_line.items() if action in gone}
         rows: list[dict[str, Cell]] = []
         for (symbol, kind), events in self._events.items():
             for day, event in events.items():

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from streamer.book.downloads.holdings import Fund, Holding
-from streamer.model.currencies import conversion, major_unit
+from streamer.model.currencies import conversion, find_route, major_unit
 from streamer.model.errors import CalculationError
 from streamer.model.times import day_number
 from streamer.service.importing.adjustments import tidied
@@ -51,19 +51,17 @@ def add_fund_closes(draft: Draft, fund: Fund, currency: str, members: Mapping[Li
             remedy += ", or name the currency of the file's prices with --currency"
         report.warn(f"the book has no close on {fund.day}. {remedy}", *unpriced)
     _compare_weights(draft, members, known)
-    for foreign in {listing.currency for listing in members} if currency else ():
-        try:
-            conversion(foreign, currency, rates)
-        except CalculationError:
+    for foreign in {major_unit(listing.currency)[0] for listing in members} if currency else ():
+        if find_route(foreign, major_unit(currency)[0], rates) is None:
             remark = f"the book has no rate against {currency} on {fund.day}. Add it with `streamer import fixings`"
-            report.warn(remark, major_unit(foreign)[0])
+            report.warn(remark, foreign)
     closes.finish()
 
 
 def _close(row: Holding, quoted_in: str, fund_currency: str, rates: Mapping[str, float]) -> tuple[float, bool]:
     """In the major unit of its own currency, or NaN; and whether it is only an estimate."""
     if row.local_price > 0:
-        return row.local_price, False
+        return row.local_price * major_unit(row.currency)[1], False
     # Value over quantity has the digits that the price lacks, as in 5.8415 pounds.
     exact = row.value / row.shares if row.shares > 0 else math.nan
     price = exact if abs(exact - row.price) <= _ROUNDING * 1.01 else row.price

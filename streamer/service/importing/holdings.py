@@ -98,7 +98,8 @@ def _members(draft: Draft, fund: Fund, venue: Venue, index: IndexDefinition | No
                 report.faults.add(fault_in(fund.file, error, row.line))
                 continue
             if other := members.get(listing):
-                if other == replace(row, line=other.line) or other.name != row.name:
+                # Compared as text, since the figures that a file lacks are NaN, which equals nothing.
+                if repr(other) == repr(replace(row, line=other.line)) or other.name != row.name:
                     cause = f"{listing.symbol} is also on line {other.line}"
                     report.faults.add(Fault(fund.file, row.line, cause, "Remove a row, or give each its own ticker."))
                 report.warn("in the file more than once, so the rows are added up", listing.symbol)

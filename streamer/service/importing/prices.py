@@ -126,7 +126,8 @@ def _stated_currency(venue: Venue, exchange: str) -> str:
 
 
 def _in_quote_currency(history: History, listing: Listing, venue: Venue, report: Report) -> History:
-    given = history.label.currency or _stated_currency(venue, listing.exchange) or listing.currency
+    stated = history.label.currency or _stated_currency(venue, listing.exchange)
+    given = stated or listing.currency
     (major, unit), (quoted_in, quote_unit) = major_unit(given), major_unit(listing.currency)
     signs = history.rows["sign"]
     if not (fits := signs_fit(signs, given)).all() or major != quoted_in:
@@ -135,6 +136,10 @@ def _in_quote_currency(history: History, listing: Listing, venue: Venue, report:
             f"the prices of {listing.symbol} are in {found}, but it is quoted in {listing.currency}. "
             "Check --exchange and --currency, and its row in instruments.csv"
         )
+    usual = BY_MIC[listing.exchange].currency if listing.exchange in BY_MIC else given
+    if not stated and major_unit(usual)[0] == major and major_unit(usual)[1] != unit:
+        remark = f"the prices are taken to be in {given}, as in the book, though {usual} is usual on {listing.exchange}"
+        report.warn(f"{remark}. To settle it, give --currency", listing.symbol)
     if unit == quote_unit:
         return history
     report.assume(f"prices in {given} are turned into {listing.currency}", listing.symbol)
@@ -152,10 +157,8 @@ def _check_the_join(
     if not (nearest := nearest_closes(given["day"], before["day"])):
         return
     new, old = given[nearest[0]], before[nearest[1]]
-    splits = {day: event.size for day, event in events.of(listing.symbol, "split").items()}
-    ratio = np.divide(
-        *np.array([new["value"], old["value"]]) / split_factors(np.array([new["day"], old["day"]]), splits)
-    )
+    since_new, since_old = split_factors(np.array([new["day"], old["day"]]), events.splits(listing.symbol))
+    ratio = (new["value"] / since_new) / (old["value"] / since_old)
     factor = max(ratio, 1 / ratio)
     if new["day"] == old["day"] and old["note"] != ESTIMATED:
         return  # the merge has compared them

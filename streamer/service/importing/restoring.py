@@ -20,7 +20,7 @@ from streamer.service.importing.adjustments import (
     split_factors,
 )
 from streamer.service.importing.draft import Draft
-from streamer.service.importing.events import Event, Events, exact_ratio
+from streamer.service.importing.events import Event, Events, Kind, exact_ratio
 from streamer.service.importing.series import ADJUSTED_FOR_DIVIDENDS, SeriesTable, points
 
 _ASSUMED = {
@@ -65,17 +65,14 @@ class Restorer:
         for history in sorted(priced, key=lambda history: -history.rows["day"][-1]):
             self._merge_closes(history)
 
-    def _splits(self) -> dict[int, float]:
-        return {day: event.size for day, event in sorted(self.events.of(self.symbol, "split").items())}
-
-    def _merge_events(self, history: History, kind: str, rows: Rows, sizes: Floats, slack: dict[int, float]) -> None:
+    def _merge_events(self, history: History, kind: Kind, rows: Rows, sizes: Floats, slack: dict[int, float]) -> None:
         given: dict[int, Event] = {}
         for row, size in zip(rows, sizes.tolist(), strict=True):
             event = Event(size, history.files[row["file"]], int(row["line"]), is_given=True)
             if (first := given.setdefault(int(row["day"]), event)).size != size:
                 cause = f"{self.symbol} has another {kind} on the same day, on line {first.line}"
                 self.draft.report.faults.add(history.fault(row, cause, "Keep one row, with their total."))
-        self.events.merge(self.symbol, "split" if kind == "split" else "dividend", given, slack)
+        self.events.merge(self.symbol, kind, given, slack)
 
     def _merge_dividends(self, history: History, splits: dict[int, float]) -> None:
         rows = history.having("dividend")
@@ -89,7 +86,7 @@ class Restorer:
         if history.adjusted == "none":
             return {}
         self.draft.report.assume(f"{history.layout.name}: {_ASSUMED['splits']}", self.symbol)
-        splits = {day: ratio for day, ratio in self._splits().items() if day <= day_number(self.today)}
+        splits = {day: ratio for day, ratio in self.events.splits(self.symbol).items() if day <= day_number(self.today)}
         known, stored = self.events.of(self.symbol, "dividend"), self.closes.stored(self.symbol)
         # The book's amounts say nothing of a split that its own figures are still adjusted for.
         hidden = (day for day, ratio in splits.items() if hides_split(stored["day"], stored["value"], day, ratio))
@@ -103,7 +100,7 @@ class Restorer:
         """The splits that the closes are adjusted for."""
         if history.adjusted == "none":
             return {}
-        usual, splits = history.adjusted != "unknown", self._splits()
+        usual, splits = history.adjusted != "unknown", self.events.splits(self.symbol)
         found: dict[int, float] = {}
         for day, ratio in splits.items():
             if days[0] < day <= days[-1]:
@@ -117,7 +114,7 @@ class Restorer:
 
     def _with_later_splits(self, found: dict[int, float], days: Ints, closes: Floats) -> dict[int, float]:
         """A file is adjusted for a split after its last day only if it was downloaded after that split."""
-        splits, known = self._splits(), self.closes[self.symbol]
+        splits, known = self.events.splits(self.symbol), self.closes[self.symbol]
         later = {day: ratio for day, ratio in splits.items() if days[-1] < day <= day_number(self.today)}
         if later and (nearest := nearest_closes(days, known["day"])):
             at, other = nearest[0], known[nearest[1]]
@@ -185,7 +182,7 @@ class Restorer:
         last = closes[days >= max(dividends, default=days[0])]
         if history.lists_dividends and last.min() > 1 and adjustments.in_whole_cents(last).mean() < 0.5:
             report.warn(_ADJUSTED_LATER, self.symbol)
-        splits = self._splits()
+        splits = self.events.splits(self.symbol)
         factors, per_share = split_factors(days, splits), split_factors(np.array(list(dividends), np.int64), splits)
         amounts = {day: event.size / factor for (day, event), factor in zip(dividends.items(), per_share, strict=True)}
         restored = adjustments.without_dividend_adjustment(days, closes / factors, amounts) * factors

@@ -140,6 +140,12 @@ class SeriesTable:
         keys, same = np.unique(np.array([tidy(text) for text in texts], str), return_inverse=True)
         rows = np.flatnonzero((days != NO_DAY) & (values > 0))
         rows = rows[np.argsort(days[rows], kind="stable")]
+        if self._key == "pair" and "source" in table:
+            # Each source has its own rate. A file's stands for the one with no source, or else the day's first.
+            sources, series = np.array(table.text("source").to_pylist()), days * len(keys) + same[codes]
+            rows = rows[np.lexsort((sources[rows] != "", days[rows]))]
+            _, firsts, places = np.unique(series[rows], return_index=True, return_inverse=True)
+            rows = rows[sources[rows] == sources[rows[firsts[places]]]]
         return {str(keys[same[codes[rows[own[0]]]]]): all_points[rows[own]] for own in groups(same[codes[rows]])}
 
     def _one_a_day(self, key: str, new: Points, slack: Floats, files: Sequence[str]) -> tuple[Points, Floats]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from streamer.book.downloads.prices import Stated
 from streamer.book.starter import MAIN_INDEX, SETTINGS, equal_weight_definition, require_empty
-from streamer.model.currencies import conversion, major_unit
-from streamer.model.errors import CalculationError, Fault, InputError
+from streamer.model.arrays import Ints
+from streamer.model.currencies import find_route, major_unit
+from streamer.model.errors import Fault, InputError
 from streamer.model.times import day_number, from_day_number
 from streamer.service.importing.draft import Draft, drafting
 from streamer.service.importing.prices import Priced, Venue, add_prices
@@ -52,39 +53,31 @@ def start_book(folder: Path, paths: Sequence[Path], stated: Stated, venue: Venue
 def _first_members(draft: Draft, priced: Priced, calendar: str, currency: str, path: Path) -> tuple[date, list[str]]:
     """The first day of the calendar on which a symbol has a close that can be valued, and all that have one."""
     closes, (first, last) = priced.closes, draft.calendars.bounds(calendar)
-    days = np.unique(np.concatenate([closes[listing.symbol]["day"] for listing in priced.listings]))
-    for day in map(from_day_number, days.tolist()):
+    for day in map(from_day_number, _days_priced(priced).tolist()):
         if max(first, _EARLIEST_BASE) <= day <= last and draft.calendars.session(calendar, day):
             closed = closes.on(day_number(day))
             rates = priced.fixings.on(day_number(day)) if priced.fixings else {}
             members = [
                 each.symbol
                 for each in priced.listings
-                if each.symbol in closed and _converts(each.currency, currency, rates)
+                if each.symbol in closed and find_route(major_unit(each.currency)[0], currency, rates) is not None
             ]
             if members:
                 return day, members
     raise InputError(Fault(str(path), None, f"no close is on a trading day of {calendar}", "Check --exchange."))
 
 
-def _converts(source: str, target: str, rates: dict[str, float]) -> bool:
-    try:
-        return conversion(source, target, rates) > 0
-    except CalculationError:
-        return False
+def _days_priced(priced: Priced) -> Ints:
+    return np.unique(np.concatenate([priced.closes[listing.symbol]["day"] for listing in priced.listings]))
 
 
 def _warn_of_gaps(draft: Draft, priced: Priced, calendar: str, base: date) -> None:
     """Of symbols whose closes stop, and of trading days that no file has."""
-    days = np.unique(np.concatenate([priced.closes[listing.symbol]["day"] for listing in priced.listings]))
-    ended = (
-        each.symbol
-        for each in priced.listings
-        if 0 < priced.closes[each.symbol]["day"].max(initial=0) < days[-1] - _LONG_AGO_DAYS
-    )
-    for symbol in ended:
-        remark = "the closes end well before the others. Download the rest, or add the delisting to actions.csv"
-        draft.report.warn(remark, symbol)
+    days = _days_priced(priced)
+    for each in priced.listings:
+        if 0 < priced.closes[each.symbol]["day"].max(initial=0) < days[-1] - _LONG_AGO_DAYS:
+            remark = "the closes end well before the others. Download the rest, or add the delisting to actions.csv"
+            draft.report.warn(remark, each.symbol)
     last = min(from_day_number(int(days[-1])), draft.calendars.bounds(calendar)[1])
     sessions = [day_number(session.day) for session in draft.calendars.sessions(calendar, base, last)]
     if missing := [str(from_day_number(day)) for day in np.setdiff1d(sessions, days).tolist()]:

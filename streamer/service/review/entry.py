@@ -1,5 +1,6 @@
 """Enters the outcomes of reviews into the book's files: all of them, or none."""
 
+import io
 import math
 import os
 import sys
@@ -10,16 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
-from streamer.book.append import Row, extended, overwrite
+from streamer.book.append import Row, cannot_extend, columns_of, extended, overwrite_all
 from streamer.book.compositions import read_compositions
 from streamer.book.faults import Faults
 from streamer.book.market_tables import CURRENCY_REMEDY, read_instruments
 from streamer.book.table import find_table, read_table
 from streamer.book.universe import LISTING_COLUMNS
-from streamer.book.writing import save_csv
+from streamer.book.writing import write_csv
 from streamer.model.book import Book, Composition, Instruments
 from streamer.model.currencies import is_currency
-from streamer.model.errors import CalendarError, Fault, InputError
+from streamer.model.errors import CalendarError, Fault
 from streamer.model.times import day_number
 from streamer.service.review.decision import Outcome
 from streamer.service.review.loading import blocking
@@ -33,7 +34,7 @@ Holdings = tuple[date | None, dict[str, float]]
 
 @contextmanager
 def sole_writer(folder: Path) -> Iterator[None]:
-    """Make reviews of one book take turns, so that neither writes over the other's rows."""
+    """Make the reviews and imports of one book take turns, so that none writes over another's rows."""
     if sys.platform == "win32" or not folder.is_dir():
         yield
         return
@@ -68,16 +69,15 @@ def enter(
     listings = list({row["symbol"]: row for each in outcomes for row in new_listings(book, each)}.values())
     instruments, listed = _with_listings(book, listings)
     rows, path = [row for each in outcomes for row in rows_of(index_id, each)], table_path(book, "compositions")
-    composed = _with_compositions(book, instruments, index_id, outcomes, replaced, rows) if path.exists() else b""
-    if composed is None:
-        raise _cannot_extend(path, f"{instead} to it yourself")
-    # Instruments first: should the second write fail, the book still loads.
-    if listed:
-        overwrite(table_path(book, "instruments"), listed)
-    if composed:
-        overwrite(path, composed)
+    if path.exists():
+        composed = _with_compositions(book, instruments, index_id, outcomes, replaced, rows)
     else:
-        save_csv(path, COLUMNS, ([*row.values()] for row in rows))
+        write_csv(text := io.StringIO(), COLUMNS, ([*row.values()] for row in rows))
+        composed = text.getvalue().encode()
+    if composed is None:
+        raise cannot_extend(path, f"or add {instead} to it yourself")
+    # Instruments first: should the process be killed between the two, the book still loads.
+    overwrite_all(({table_path(book, "instruments"): listed} if listed else {}) | {path: composed})
     return [str(row["symbol"]) for row in listings]
 
 
@@ -138,8 +138,8 @@ def _with_listings(book: Book, listings: Sequence[Row]) -> tuple[Instruments, by
         return _columns(read_instruments(trial, faults, book.settings.tables)) == _columns(new) and not faults.errors
 
     table = read_table(path, ("symbol",), LISTING_COLUMNS, Faults(), book.settings.tables)
-    if (contents := extended(table, listings, (), is_right)) is None:
-        raise _cannot_extend(path, f"{', '.join(symbols)} to it yourself")
+    if (contents := extended(table, columns_of(listings), (), is_right)) is None:
+        raise cannot_extend(path, f"or add {', '.join(symbols)} to it yourself")
     return new, contents
 
 
@@ -177,9 +177,4 @@ def _with_compositions(
     table = read_table(path, COLUMNS[:3], ("shares", *COLUMNS[3:]), Faults(), table_format)
     is_own = np.array([name == index_id for name in table.text("index").to_pylist()], np.bool_)
     dropped = table.lines[is_own & np.isin(table.days("date"), [day_number(each.date) for each in replaced])]
-    return extended(table, rows, set(dropped.tolist()), is_right)
-
-
-def _cannot_extend(path: Path, what: str) -> InputError:
-    cause = "rows cannot be added safely to the file as it is saved, so the book is unchanged"
-    return InputError(Fault(str(path), None, cause, f"Save it as plain UTF-8 CSV, or add {what}."))
+    return extended(table, columns_of(rows), set(dropped.tolist()), is_right)
