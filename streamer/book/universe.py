@@ -56,9 +56,10 @@ def read_universes(path: Path, rules: ReviewRules, faults: Faults, settings: Tab
     if path.is_dir():
         files = sorted(each for each in path.glob("[!.~]*") if each.name.lower().endswith(SUFFIXES))
         if not files:
-            raise InputError(
-                Fault(str(path), None, "holds no table", "Put a file there for each date, as 2024-03-15.csv.")
-            )
+            raise InputError(Fault(str(path), None, "holds no table", "Add a file for each date, as 2024-03-15.csv."))
+        for other in sorted({*path.glob("[!.~]*")} - {*files}):
+            if _DATE_IN_NAME.search(other.name):
+                faults.add(Fault(str(other), None, "is not read", "If it is a snapshot, save it as CSV."), warning=True)
     found: dict[date | None, Universe] = {}
     for file in files:
         for universe in _read_file(file, rules, faults, settings):
@@ -84,17 +85,12 @@ def _read_file(path: Path, rules: ReviewRules, faults: Faults, settings: TableSe
     listing = [column for column in LISTING_COLUMNS if column not in kinds]
     optional = [*listing, *derived, *(["date"] if "date" not in kinds else [])]
     table = read_table(path, [name for name in kinds if name not in derived], optional, faults, settings)
-    if not len(table):
-        raise InputError(
-            Fault(table.file, None, "has 0 securities", f"A universe has from 1 to {MOST_SECURITIES} rows.")
-        )
     symbols, days = table.text("symbol", required=True).to_pylist(), np.full(len(table), NO_DAY)
-    if "date" in optional and "date" in table:
+    if len(table) and "date" in optional and "date" in table:
         days = _snapshot_days(table, symbols)
-    if (most := int(np.unique(days, return_counts=True)[1].max())) > MOST_SECURITIES:
-        raise InputError(
-            Fault(table.file, None, f"has {most} securities", f"A universe has from 1 to {MOST_SECURITIES} rows.")
-        )
+    if not 0 < (most := int(np.unique(days, return_counts=True)[1].max(initial=0))) <= MOST_SECURITIES:
+        remedy = f"A universe has from 1 to {MOST_SECURITIES} rows."
+        raise InputError(Fault(table.file, None, f"has {most} securities", remedy))
     columns = {name: _cells(table, name, kind, rules.columns.get(name, ColumnLimits())) for name, kind in kinds.items()}
     columns |= {name: _cells(table, name, "text", ColumnLimits()) for name in listing}
     for rows in groups(days):
@@ -110,9 +106,9 @@ def _read_file(path: Path, rules: ReviewRules, faults: Faults, settings: TableSe
 
 
 def _snapshot_days(table: Table, symbols: list[str]) -> Ints:
-    """A column in which some securities have a date to themselves is about them, such as that of their last price."""
-    texts, codes = table.distinct("date")
-    if len(set(symbols)) == len(symbols) and ("" in texts or (len(texts) > 1 and np.bincount(codes).min() == 1)):
+    """Dates that differ, though no security has two, are about the securities: those of their last prices, say."""
+    texts = table.distinct("date")[0]
+    if len(set(symbols)) == len(symbols) and ("" in texts or len(texts) > 1):
         cause = f"{shown(table.headings['date'])} does not date whole snapshots, so the universe is taken as undated"
         table.faults.add(
             Fault(table.file, table.header_line, cause, "List every security under each date."), warning=True

@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from datetime import date
 
-from streamer.model.actions import DEPARTURES, EXITS
+from streamer.model.actions import DEPARTURES, EXITS, Action
 from streamer.model.book import Book, Composition
 from streamer.model.definitions import IndexDefinition
+
+_SUCCESSIONS = ("rename", "replacement")
 
 
 def composition_before(book: Book, index: IndexDefinition, day: date) -> Composition | None:
@@ -14,45 +16,52 @@ def composition_before(book: Book, index: IndexDefinition, day: date) -> Composi
 
 def members_on(book: Book, index: IndexDefinition, composition: Composition, day: date) -> set[str]:
     """The composition's members once the corporate actions up to `day` have had their effect. Needs no prices."""
-    members = set(book.instruments.names(composition.members))
-    exits: dict[str, date] = {}
-    for action in book.actions_between(composition.fixing or composition.date, max(day, composition.date)):
-        fills_vacancy = action.type == "replacement" and exits.get(action.symbol) == action.ex_date
-        if (action.symbol in members or fills_vacancy) and action.is_for(index.id):
-            if action.type in (*DEPARTURES, "replacement"):
-                members.discard(action.symbol)
-            if action.type in EXITS:
-                exits[action.symbol] = action.ex_date
-            adds_child = action.type == "spin_off" and index.treatment.spin_off == "add_child"
-            if action.other in book.instruments.position and (action.type in ("rename", "replacement") or adds_child):
-                members.add(action.other)
-    return members
+    actions = book.actions_between(composition.fixing or composition.date, max(day, composition.date))
+    owners, _ = _follow(book.instruments.names(composition.members), actions, index)
+    return {symbol for symbol in owners if symbol in book.instruments.position}
 
 
 def fates(book: Book, symbols: Iterable[str], after: date, through: date) -> tuple[dict[str, str], dict[str, str]]:
     """Of these symbols, why each that leaves the market in that span does so, and the new symbol of each renamed."""
-    original = {symbol: symbol for symbol in symbols}
-    leaving = {}
-    for action in book.actions_between(after, through):
-        if action.symbol in original and action.type in EXITS:
-            leaving[original.pop(action.symbol)] = f"leaves the market by the {action}"
-        elif action.symbol in original and action.type == "rename" and action.other:
-            original[action.other] = original.pop(action.symbol)
-    return leaving, {old: new for new, old in original.items() if new != old}
+    owners, met = _follow(symbols, book.actions_between(after, through), None)
+    leaving = {owner: f"leaves the market by the {action}" for owner, action in met if action.type in EXITS}
+    return leaving, {old: new for new, old in owners.items() if new != old}
 
 
-def replacements(
-    book: Book, index: IndexDefinition, members: Iterable[str], after: date, through: date
-) -> dict[str, str]:
-    """For each of these members that is replaced in that span, the symbol that has its place at the end."""
-    original, replaced = {symbol: symbol for symbol in members}, set[str]()
-    for action in book.actions_between(after, through):
-        is_succession = action.type in ("rename", "replacement") and action.is_for(index.id)
-        if is_succession and action.symbol in original and action.other:
-            original[action.other] = original.pop(action.symbol)
-            if action.type == "replacement":
-                replaced.add(original[action.other])
-    return {old: new for new, old in original.items() if old in replaced}
+def replacements(book: Book, index: IndexDefinition, members: set[str], after: date, through: date) -> dict[str, str]:
+    """For each of these members that is replaced in that span, the last symbol to have its place."""
+    _, met = _follow(members, book.actions_between(after, through), index)
+    replaced = members & {owner for owner, action in met if action.type == "replacement"}
+    return {owner: each.other for owner, each in met if owner in replaced and each.type in _SUCCESSIONS and each.other}
+
+
+def _follow(
+    symbols: Iterable[str], actions: Iterable[Action], index: IndexDefinition | None
+) -> tuple[dict[str, str], list[tuple[str, Action]]]:
+    """Each symbol at the end with its owner, which is the one that had its place at first; and each owner's actions.
+
+    Without an index, there are no replacements and no spun-off children.
+    """
+    owners, exits, met = {symbol: symbol for symbol in symbols}, dict[tuple[str, date], str](), []
+    for action in actions:
+        owner = owners.get(action.symbol)
+        if action.type == "replacement":
+            # It may fill the place of a member that has left on the same day.
+            owner = owner or exits.get((action.symbol, action.ex_date))
+            if not (index and action.is_for(index.id)):
+                continue
+        if not owner:
+            continue
+        met.append((owner, action))
+        if action.type in (*DEPARTURES, "replacement"):
+            owners.pop(action.symbol, None)
+        if action.type in EXITS:
+            exits[action.symbol, action.ex_date] = owner
+        elif action.other and action.type in _SUCCESSIONS:
+            owners[action.other] = owner
+        elif action.other and action.type == "spin_off" and index and index.treatment.spin_off == "add_child":
+            owners.setdefault(action.other, action.other)
+    return owners, met
 
 
 def turnover(before: dict[str, float], after: dict[str, float]) -> float:

@@ -23,6 +23,10 @@ class ReviewDays:
     rebalance: date
     kind: ReviewKind
 
+    @property
+    def fixed_on(self) -> date:
+        return self.fixing or self.rebalance
+
 
 @dataclass(frozen=True)
 class Timetable:

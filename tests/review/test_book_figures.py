@@ -180,3 +180,56 @@ def test_a_share_that_was_suspended_throughout_traded_nothing(tmp_path):
     closes = flat("A", 10, "2023-03-01", BASE) + flat("B", 10, "2023-03-01", "2023-03-31")
     (tmp_path / "closes.csv").write_text("date,symbol,close,volume\n" + "".join(f"{row},5\n" for row in closes))
     assert weights(review(tmp_path, day=BASE)) == {"A": 1}
+
+
+FOUR = [row for symbol in "ABCN" for row in flat(symbol, 10, BASE, AFTER)]
+
+
+@pytest.mark.parametrize(
+    ("actions", "members"),
+    [
+        (["2023-06-07,B,replacement,,,,,,,N"], "AN"),
+        (["2023-06-07,B,replacement,,,,,,,N", "2023-06-07,B,delisting"], "AN"),
+        (["2023-06-07,B,delisting", "2023-06-08,B,replacement,,,,,,,N"], "A"),  # too late, as it is for `eod`
+    ],
+)
+def test_a_member_that_is_replaced_before_the_rebalance_hands_on_its_weight(tmp_path, actions, members):
+    book(tmp_path, definition(BASE, SCHEDULE + "[review.weighting]"), HALVES, FOUR, *actions, universe="symbol\nA\nB\n")
+    review(tmp_path, "--apply")
+    assert "".join(pro_forma(tmp_path)) == members
+
+
+@pytest.mark.parametrize(
+    ("row", "actions"),
+    [("2023-05-02,B,9000", ["2023-05-10,B,rename,,,,,,,C"]), ("2023-05-20,N,9000", [])],
+    ids=["the new symbol's earlier owner", "the old symbol's later owner"],
+)
+def test_a_share_count_is_never_that_of_another_security_with_the_same_symbol(tmp_path, row, actions):
+    rules = SCHEDULE + '[review.weighting]\nby = "market_value"'
+    shares = f"date,symbol,shares\n2023-05-01,A,100\n2023-05-01,N,300\n{row}\n"
+    actions = [*actions, "2023-05-15,N,rename,,,,,,,B"]
+    book(tmp_path, definition(BASE, rules), HALVES, FOUR, *actions, shares=shares, universe="symbol\nA\nB\n")
+    assert weights(review(tmp_path)) == approx({"A": 0.25, "B": 0.75})
+
+
+def test_a_date_column_under_which_no_security_recurs_drops_none_of_them(tmp_path):
+    universe = "symbol,date\nA,2023-06-02\nB,2023-06-02\nC,2023-06-01\nN,2023-06-01\n"
+    book(tmp_path, definition(BASE, SCHEDULE + "[review.weighting]"), HALVES, FOUR, universe=universe)
+    assert weights(done := review(tmp_path)) == dict.fromkeys("ABCN", 0.25)
+    assert "taken as undated" in done.err
+
+
+def test_a_snapshot_that_is_not_read_is_named(tmp_path):
+    book(tmp_path, definition(BASE, SCHEDULE + "[review.weighting]"), HALVES, FOUR)
+    (folder := tmp_path / "snapshots").mkdir()
+    for name in ("2023-05-01.csv", "2023-06-01.txt", "README.txt"):
+        (folder / name).write_text("symbol\nA\n")
+    said = run("review", "test", "-c", tmp_path, "--date", SELECTION, "--universe", folder).err
+    assert "2023-06-01.txt: is not read" in said and "README" not in said
+
+
+def test_a_fault_in_a_newcomers_closes_is_shown(tmp_path):
+    universe = "symbol,exchange,currency\nA,XNYS,USD\nM,XNYS,USD\n"
+    book(tmp_path, definition(BASE, SCHEDULE + "[review.weighting]"), HALVES, FOUR, universe=universe)
+    append(tmp_path / "closes.csv", f"{SELECTION},M,10\n{SELECTION},M,12\n")
+    assert "close 12 contradicts 10" in review(tmp_path).err

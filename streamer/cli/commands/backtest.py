@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamer.cli.commands.review import IndexId
+from streamer.cli.commands.review import IndexId, UniversePath
 from streamer.cli.options import DEFAULT_BOOK, BookFolder, parse_date
 from streamer.cli.output import print_table, say
 
@@ -25,12 +25,7 @@ _ROWS_ON_A_SCREEN = 40
 
 def backtest(
     index_id: IndexId,
-    universe: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="PATH", help="A file or folder to choose from. Default: the instruments that have a price."
-        ),
-    ] = None,
+    universe: UniversePath = None,
     through: Annotated[
         date | None,
         typer.Option(parser=parse_date, metavar="DATE", help="The last day. Default: the book's last close."),
@@ -85,7 +80,7 @@ def _progress_bar() -> Iterator["Progress"]:
 
 
 def _print_levels(history: "History") -> None:
-    """A terminal gets each year's last close and the latest ones, and a pipe gets them all."""
+    """A terminal gets the first close and each year's last, and a pipe gets them all."""
     from streamer.model.arrays import published
 
     days, tickers = history.days, sorted(history.levels)

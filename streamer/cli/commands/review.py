@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 
 FIRST_YEAR, LAST_YEAR = 1950, 2199
 IndexId = Annotated[str, typer.Argument(metavar="ID", help="The index: its definition's file name, less .toml.")]
+UniversePath = Annotated[
+    Path | None,
+    typer.Option(metavar="PATH", help="A file or folder to choose from. Default: the instruments that have a price."),
+]
 
 
 def _day(text: str) -> date:
@@ -36,7 +40,7 @@ def schedule(
 
     year = year or datetime.now(UTC).year
     rows = [
-        [str(day or "") for day in (it.selection, it.fixing or it.rebalance, it.announcement, it.rebalance, it.kind)]
+        [str(day or "") for day in (it.selection, it.fixed_on, it.announcement, it.rebalance, it.kind)]
         for it in rebalances(*load_for_review(book, index_id), date(year, 1, 1), date(year, 12, 31))
     ]
     print_table(("selection", "fixing", "announcement", "rebalance", "kind"), rows)
@@ -45,12 +49,7 @@ def schedule(
 def review(
     index_id: IndexId,
     day: Annotated[date, typer.Option("--date", parser=_day, metavar="DATE", help="The selection day.")],
-    universe: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="PATH", help="A file or folder to choose from. Default: the instruments that have a price."
-        ),
-    ] = None,
+    universe: UniversePath = None,
     everything: Annotated[bool, typer.Option("--all", help="Also print the securities that were dropped.")] = False,
     apply: Annotated[bool, typer.Option("--apply", help="Write a pro-forma file and add the composition.")] = False,
     replace: Annotated[bool, typer.Option("--replace", help="With --apply: replace an earlier outcome.")] = False,

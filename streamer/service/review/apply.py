@@ -61,7 +61,7 @@ def _write_pro_forma(book: Book, proposal: Proposal, shares: Mapping[str, float]
 
 def _unpriced(proposal: Proposal) -> list[str]:
     """Closes are only expected once the book has reached the day on which shares are made."""
-    book, day = proposal.book, proposal.fixing or proposal.days.rebalance
+    book, day = proposal.book, proposal.days.fixed_on
     if day not in book.closes:
         return []
     symbols = list(proposal.listed_weights())

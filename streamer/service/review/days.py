@@ -116,7 +116,7 @@ def _how_to_review(index: IndexDefinition, days: ReviewDays) -> str:
 
 def _provisional(index: IndexDefinition, file: str, days: ReviewDays, composition: Composition) -> Fault | None:
     """A review that is weighted at its fixing, and was applied before it, is fixed on its selection day instead."""
-    is_early = composition.fixing == days.selection < (days.fixing or days.rebalance)
+    is_early = composition.fixing == days.selection < days.fixed_on
     if not (is_early and index.review and index.review.weighting.at == "fixing"):
         return None
     cause = f"the weights of {index.id} for {days.rebalance} are provisional, from before its fixing day"

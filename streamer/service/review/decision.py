@@ -101,8 +101,8 @@ def decide(
     passed_over |= dict.fromkeys(lacking, no_price) | gone
     # A rebalance that waits for the new members' exchanges leaves more time for one of them to go.
     while True:
-        leaving, renamed = fates(book, listed | members, day, days.fixing or days.rebalance)
-        successors = replacements(book, index, members, day, days.fixing or days.rebalance)
+        leaving, renamed = fates(book, listed | members, day, days.fixed_on)
+        successors = replacements(book, index, members, day, days.fixed_on)
         leaving = {symbol: why for symbol, why in leaving.items() if symbol not in successors}
         drift = _drift(index, listed, renamed, days, market) if rules.weighting.at == "fixing" else {}
         result = run_review(
@@ -131,16 +131,12 @@ def decide(
         warnings.append(f"the review of {day} passes over {_some(unbought)}, for want of a price in closes.csv")
     if drift is None:
         warnings.append(
-            f"{index.id} is weighted at the closes of {days.fixing or days.rebalance}, which the book does not have "
+            f"{index.id} is weighted at the closes of {days.fixed_on}, which the book does not have "
             f"yet. These weights are provisional, and are fixed at the closes of {day}. Once it has them, apply the "
             "review again with --replace."
         )
         days = replace(days, fixing=day)
-    elif (
-        rules.weighting.at == "fixing"
-        and (days.fixing or days.rebalance) > day
-        and (unmoved := weights.keys() - drift.keys())
-    ):
+    elif rules.weighting.at == "fixing" and days.fixed_on > day and (unmoved := weights.keys() - drift.keys()):
         warnings.append(f"{_some(unmoved)}: no price on {day}, so the selection day's {rules.weighting.by} is used")
     return Outcome(days, universe, result.verdicts, held, frozenset(members), renamed | successors, tuple(warnings))
 
@@ -172,7 +168,7 @@ def _drift(
     index: IndexDefinition, symbols: Collection[str], renamed: Mapping[str, str], days: ReviewDays, market: Market
 ) -> dict[str, float] | None:
     """How each security's value changes from the selection to the fixing. `None` if only the first has its closes."""
-    position, day, fixing = market.book.instruments.position, days.selection, days.fixing or days.rebalance
+    position, day, fixing = market.book.instruments.position, days.selection, days.fixed_on
     names = [symbol for symbol in symbols if symbol in position and renamed.get(symbol, symbol) in position]
     before, after = (
         market.book.instruments.positions(each) for each in (names, [renamed.get(name, name) for name in names])
@@ -190,7 +186,7 @@ def _drift(
 
 def _awaits_closes(members: Positions, days: ReviewDays, market: Market) -> bool:
     """Whether the fixing day's closes are still to come, for any one of their exchanges."""
-    book, fixing = market.book, days.fixing or days.rebalance
+    book, fixing = market.book, days.fixed_on
     if (latest := max(book.closes)) < fixing or latest > max(fixing, days.rebalance - ONE_DAY):
         return latest < fixing
     members = members[last_prices(members, fixing, market).prices > 0]
@@ -201,12 +197,10 @@ def _awaits_closes(members: Positions, days: ReviewDays, market: Market) -> bool
 
 def _exchange(book: Book, security: Security) -> str:
     position = book.instruments.position.get(security.symbol)
-    return (
-        str(security.values.get("exchange", "")).upper() if position is None else book.instruments.exchanges[position]
-    )
+    stated = str(security.values.get("exchange", "")).upper()
+    return stated if position is None else book.instruments.exchanges[position]
 
 
 def _some(symbols: Collection[str]) -> str:
-    return ", ".join(sorted(symbols)[:_NAMED]) + (
-        f" and {len(symbols) - _NAMED} others" if len(symbols) > _NAMED else ""
-    )
+    more = len(symbols) - _NAMED
+    return ", ".join(sorted(symbols)[:_NAMED]) + (f" and {more} others" if more > 0 else "")

@@ -11,11 +11,10 @@ import numpy as np
 from streamer.eod.last_prices import ENTRY_LOOKBACK, last_prices
 from streamer.eod.market import Market
 from streamer.eod.reference_prices import price_moves
-from streamer.model.actions import Action
+from streamer.model.actions import DEPARTURES, Action
 from streamer.model.arrays import Floats, Positions
 from streamer.model.book import Book
 from streamer.model.calendars import ONE_DAY, days_from
-from streamer.model.dated import Dated
 from streamer.model.definitions import IndexDefinition
 from streamer.model.errors import CalculationError, CalendarError, Fault, InputError
 from streamer.model.review.rules import ColumnLimits
@@ -96,14 +95,15 @@ class _Figures:
 
     def _counts(self, symbol: str) -> tuple[float, float]:
         """Its latest shares and free float in shares.csv, under any of its symbols, brought up to date."""
-        names = [symbol, *self._former_symbols.get(symbol, ())]
         found = [np.nan, np.nan]
         for part in range(2):
-            series = ((self._book.share_counts.get(name, (Dated(), Dated()))[part], name) for name in names)
-            if latest := max(
-                ((*each, name) for dated, name in series if (each := dated.latest(self._day))), default=None
-            ):
-                since, value, name = latest
+            rows = []
+            for name, first, last in self._symbols_of.get(symbol, [(symbol, date.min, self._day)]):
+                counts = self._book.share_counts.get(name)
+                if counts and (row := counts[part].latest(last)) and row[0] >= first:
+                    rows.append((*row, name))
+            if rows:
+                since, value, name = max(rows)
                 found[part] = value * self._grown(name, since)[part]
         return found[0], min(found[1], 1.0)
 
@@ -117,12 +117,18 @@ class _Figures:
         return {each.symbol for each in self._book.actions_between(date.min, self._day) if each.type != "dividend"}
 
     @cached_property
-    def _former_symbols(self) -> dict[str, list[str]]:
-        former: dict[str, list[str]] = {}
+    def _symbols_of(self) -> dict[str, list[tuple[str, date, date]]]:
+        """For each renamed security, its symbols, each with the days between which it was no other security's."""
+        symbols: dict[str, list[tuple[str, date, date]]] = {}
+        vacated: dict[str, date] = {}
         for action in self._book.actions_between(date.min, self._day):
             if action.type == "rename" and action.other:
-                former[action.other] = [action.symbol, *former.pop(action.symbol, ())]
-        return former
+                (old, first, _), *earlier = symbols.pop(action.symbol, [(action.symbol, date.min, self._day)])
+                new = (action.other, vacated.get(action.other, date.min), self._day)
+                symbols[action.other] = [new, (old, first, action.ex_date - ONE_DAY), *earlier]
+            if action.type in DEPARTURES:
+                vacated[action.symbol] = action.ex_date
+        return symbols
 
     def _traded(self, members: Positions, after: date, currency: str) -> tuple[Floats, Floats]:
         """Each one's value traded since that day, and its trading days since it had a price.

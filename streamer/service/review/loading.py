@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from streamer.book.faults import Faults, Subject
@@ -57,7 +58,11 @@ def with_newcomers(book: Book, universes: Iterable[Universe]) -> Book:
                 listings[each.symbol] = exchange.upper(), currency, country.upper()
     if not listings:
         return book
-    return read_book(book.folder, Faults(), Instruments(tuple(listings), *zip(*listings.values(), strict=True)))
+    faults = Faults()
+    wider = read_book(book.folder, faults, Instruments(tuple(listings), *zip(*listings.values(), strict=True)))
+    # They are no errors yet, since the book holds none of these securities.
+    own = (fault for symbol in listings for fault in faults.by_subject.get(Subject("symbol", symbol), ()))
+    return replace(wider, warnings=(*wider.warnings, *own))
 
 
 def _require_whole_symbols(universe: Universe, book: Book) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from streamer.book.table import find_table
+from streamer.book.universe import LISTING_COLUMNS
 from streamer.eod.last_prices import ENTRY_LOOKBACK, last_prices
 from streamer.eod.market import Market
 from streamer.model.book import Book
@@ -17,7 +18,7 @@ from streamer.review.membership import composition_before, members_on
 from streamer.review.schedule import ReviewDays
 from streamer.service.review.days import definition_file
 
-_LISTING = ("symbol", "exchange", "currency", "country")
+_LISTING = ("symbol", *LISTING_COLUMNS)
 
 
 def default_universe(book: Book, index: IndexDefinition, rules: ReviewRules) -> Path | None:
