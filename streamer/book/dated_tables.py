@@ -7,6 +7,8 @@ import numpy as np
 
 from streamer.book.faults import Faults
 from streamer.book.market_tables import refuse_conflicts
+from streamer.book.reading.dialect import shown
+from streamer.book.similar_symbols import outline
 from streamer.book.table import NO_DAY, NO_SETTINGS, Table, read_book_table
 from streamer.model.arrays import Floats, Ints
 from streamer.model.book import ShareCount
@@ -57,6 +59,11 @@ def _by_name(table: Table, names: list[str], days: Ints, values: Floats, column:
     rows = np.flatnonzero(~np.isnan(values))
     name_codes, day_codes = (np.unique(np.asarray(each), return_inverse=True)[1] for each in (names, days))
     refuse_conflicts(table, rows, (name_codes * len(table) + day_codes)[rows], values, column)
+    spelt: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        if (first := spelt.setdefault(outline(name), name)) != name:
+            cause = f"{shown(name)} is taken to be something other than {shown(first)}"
+            table.dialect.warn_once(int(table.lines[names.index(name)]), cause, "If they are one, spell them alike.")
     found: dict[str, dict[date, float]] = {}
     for row, day, value in zip(rows.tolist(), days[rows].tolist(), values[rows].tolist(), strict=True):
         found.setdefault(names[row], {})[date.min if day == NO_DAY else from_day_number(day)] = value

@@ -12,7 +12,7 @@ LOOKALIKE_REMEDY = "Mend the symbol (a spreadsheet drops leading zeros), or add 
 _CLASS_MARKS = re.compile(r"[-/ ]")
 
 
-def _outline(symbol: str) -> str:
+def outline(symbol: str) -> str:
     return _CLASS_MARKS.sub(".", normalize("NFKC", symbol).casefold()).removesuffix(".0").rstrip(".").lstrip("0")
 
 
@@ -22,11 +22,11 @@ class Lookalikes:
 
     @cached_property
     def _by_outline(self) -> dict[str, str]:
-        return {_outline(symbol): symbol for symbol in self._instruments.symbols}
+        return {outline(symbol): symbol for symbol in self._instruments.symbols}
 
     def of(self, symbol: str) -> str:
         """The instrument's symbol that this one resembles, or an empty string."""
-        return self._by_outline.get(_outline(symbol), "") if symbol else ""
+        return self._by_outline.get(outline(symbol), "") if symbol else ""
 
     def subject(self, symbol: str) -> Subject:
         """The instrument that a row with this symbol is, or may be, about."""

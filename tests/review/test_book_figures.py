@@ -5,6 +5,8 @@ import csv
 import pytest
 from pytest import approx
 
+from streamer.book.dated_tables import read_share_counts
+from streamer.book.faults import Faults
 from tests.eod_service.support import append, daily, run
 from tests.market_events.support import book, checked, closed, days, definition, flat, history
 from tests.review.support import CONFIG
@@ -233,3 +235,9 @@ def test_a_fault_in_a_newcomers_closes_is_shown(tmp_path):
     book(tmp_path, definition(BASE, SCHEDULE + "[review.weighting]"), HALVES, FOUR, universe=universe)
     append(tmp_path / "closes.csv", f"{SELECTION},M,10\n{SELECTION},M,12\n")
     assert "close 12 contradicts 10" in review(tmp_path).err
+
+
+def test_a_share_count_under_a_mistyped_symbol_is_warned_of(tmp_path):
+    (path := tmp_path / "shares.csv").write_text("date,symbol,shares\n2023-01-03,A,100\n2023-05-02,a,200\n")
+    read_share_counts(path, faults := Faults())
+    assert [(each.line, each.cause) for each in faults.warnings] == [(3, "'a' is taken to be something other than 'A'")]
