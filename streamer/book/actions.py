@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -39,16 +40,15 @@ def read_actions(
     likeness = Lookalikes(instruments)
     table.rows_belong_to("symbol", likeness.subject)
     days = table.days("ex_date", required=True).tolist()
-    symbols = table.text("symbol", required=True).to_pylist()
-    types = table.text("type").to_pylist()
+    symbols = table.texts("symbol", required=True)
+    kinds = list(map(cache(lambda text: text.lower().replace(" ", "_").replace("-", "_")), table.texts("type")))
     # R writes NA for an empty cell. It is no currency, but may be a symbol.
-    currencies = ["" if text.lower() in ABSENT else text for text in table.text("currency").to_pylist()]
-    others = table.text("other").to_pylist()
-    indices = table.text("index").to_pylist()
+    currencies = [None if text.lower() in ABSENT else text for text in table.texts("currency")]
+    others, indices, lines = table.texts("other"), table.texts("index"), table.lines.tolist()
     numbers, unreadable = _numbers(table)
 
-    actions = []
-    for row, day in enumerate(days):
+    actions, date_of = [], cache(from_day_number)
+    for row, (day, kind, amount, new, held, rights, price) in enumerate(zip(days, kinds, *numbers, strict=True)):
         if day == NO_DAY:
             continue
         if symbols[row] not in instruments.position and likeness.of(symbols[row]):
@@ -59,12 +59,8 @@ def read_actions(
             cause = f"{symbols[row]!r} is not an instrument, so its action is not used"
             faults.add(table.fault(row, cause, "Mend the symbol if it should be."), warning=True)
             continue
-        amount, new, held, rights, price = (
-            None if math.isnan(cells[row]) else cells[row] for cells in numbers.values()
-        )
-        kind = types[row].lower().replace(" ", "_").replace("-", "_")
         terms = (amount, currencies[row] or None, new, held, rights, price, others[row] or None)
-        action = Action(from_day_number(day), symbols[row], kind, *terms, table.file, int(table.lines[row]))
+        action = Action(date_of(day), symbols[row], kind, *terms, table.file, lines[row])
         if indices[row] and kind in ACTION_TYPES and ACTION_TYPES[kind].by_index:
             action = replace(action, index=indices[row])
         found = unreadable.get(row) or [table.fault(row, *each) for each in _problems(action, instruments, likeness)]
@@ -74,7 +70,7 @@ def read_actions(
             found.append(
                 table.fault(row, cause, "Mend the name, or leave it out for every index that holds the symbol.")
             )
-        actions.append(replace(action, faults=tuple(found)))
+        actions.append(replace(action, faults=tuple(found)) if found else action)
         if not found and (unused := _unused_terms(action) + ["index"] * bool(indices[row] and not action.index)):
             cause = f"no use is made of {' and '.join(unused)} in the {action}"
             remedy = "Move it to the column or the row that it is meant for, or leave it out."
@@ -106,7 +102,7 @@ def _with_old_currencies(actions: Sequence[Action], instruments: Instruments) ->
         yield action
 
 
-def _numbers(table: Table) -> tuple[dict[str, list[float]], dict[int, list[Fault]]]:
+def _numbers(table: Table) -> tuple[list[list[float | None]], dict[int, list[Fault]]]:
     """Each column of numbers, and by row the cells that hold none. Those are the row's faults, not the book's."""
     table.faults = Faults()
     numbers = {column: table.numbers(column, percent=False) for column in _NUMBERS}
@@ -116,7 +112,7 @@ def _numbers(table: Table) -> tuple[dict[str, list[float]], dict[int, list[Fault
         for row in np.flatnonzero(np.isnan(cells) & table.filled(column, ABSENT)).tolist():
             cause = f"{column} {shown(table.cell(column, row))} is not a number"
             unreadable.setdefault(row, []).append(table.fault(row, cause, remedy))
-    return {column: cells.tolist() for column, cells in numbers.items()}, unreadable
+    return [[None if math.isnan(cell) else cell for cell in cells.tolist()] for cells in numbers.values()], unreadable
 
 
 def _unused_terms(action: Action) -> list[str]:
@@ -170,7 +166,11 @@ def _scaled(number: float | None, factor: float) -> float | None:
 
 def _without_repeats(actions: list[Action], instruments: Instruments, faults: Faults) -> tuple[Action, ...]:
     """Drop repeats. Warn of the same terms a few days apart, and of other terms on the same day."""
-    kept = []
+    kept, crowded, last_dates = [], set(), dict[str, date]()
+    for action in actions:  # most symbols have no two actions so close together, and their terms need no comparing
+        if action.ex_date - last_dates.get(action.symbol, date.min) <= TWIN_SPAN:
+            crowded.add(action.symbol)
+        last_dates[action.symbol] = action.ex_date
     latest: dict[Action, Action] = {}
     first_of_day: dict[tuple[object, ...], Action] = {}
 
@@ -178,7 +178,7 @@ def _without_repeats(actions: list[Action], instruments: Instruments, faults: Fa
         faults.add(Fault(action.file, action.line, f"the {action} {cause}", remedy), warning=True)
 
     for action in actions:
-        if not action.faults:
+        if action.symbol in crowded and not action.faults:
             terms = _terms(action, instruments)
             twin, latest[terms] = latest.get(terms), action
             rival = first_of_day.setdefault(

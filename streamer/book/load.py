@@ -10,12 +10,13 @@ from typing import TypeVar
 import pyarrow as pa
 
 from streamer.book.actions import read_actions
+from streamer.book.closes import read_closes
 from streamer.book.compositions import read_compositions
 from streamer.book.dated_tables import read_interest_rates, read_share_counts, read_withholding
 from streamer.book.faults import Faults
 from streamer.book.fixings import Fixings, check_sources, read_fixings
 from streamer.book.isolation import with_last_good_indices, without_faulty_indices
-from streamer.book.market_tables import read_closes, read_instruments
+from streamer.book.market_tables import read_instruments
 from streamer.book.table import SUFFIXES, find_table
 from streamer.book.ticks.feed_format import read_feed_format
 from streamer.book.toml_files import read_definitions, read_settings, require_folder

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import chain
 from pathlib import Path
 
@@ -113,9 +114,19 @@ def read_book_table(
 def read_book_table_in_pieces(
     path: Path, required: Sequence[str], faults: Faults, settings: TableSettings, rows: int
 ) -> Iterator[Table]:
-    """As `read_book_table`, about that many rows at a time. A piece knows nothing of the dates or numbers below it."""
+    """As `read_book_table`, about that many rows at a time.
+
+    Where a piece leaves the order of its dates or its decimal mark in doubt, the file is read once more to settle it.
+    """
+
+    @cache  # so the texts come only once, which is enough: they either settle it or never will
+    def throughout(column: str) -> Iterator[pa.Array]:
+        for piece in _pieces(path, required, (), SYNONYMS, _dialect(path, Faults(), settings), rows):
+            yield piece.encoded(column)[0]
+
     for table in _pieces(path, required, (), SYNONYMS, _dialect(path, faults, settings), rows):
         _report_unused(table, required, (), ())
+        table.throughout = throughout
         yield table
 
 
@@ -128,7 +139,7 @@ def _report_unused(table: Table, required: Sequence[str], optional: Sequence[str
     if doubtful:
         cause = f"no use is made of {', '.join(shown(table.headings[column]) for column in doubtful[:10])}"
         remedy = f"Only {', '.join([*required, *optional, *rare])} count; put `note` in a heading to silence this."
-        table.faults.add(Fault(table.file, table.header_line, cause, remedy), warning=True)
+        table.dialect.warn_once(table.header_line, cause, remedy)
 
 
 def read_whole(
@@ -199,8 +210,10 @@ def _gather(text: Iterable[Block], layout: Layout, places: Mapping[str, int], di
             break
         lines.append(block.lines)
         for column, place in places.items():
-            chunks[column].append(_compact(block.cells[place], chunks[column]))
-        if (rows := rows - len(block.lines)) <= 0:
+            chunks[column].append(
+                _compact(block.cells[place], chunks[column]) if rows == math.inf else block.cells[place]
+            )
+        if (rows := rows - len(block.lines)) <= 0 and not damaged:
             break
     if damaged:
         raise InputError(damaged[: MOST_PER_FILE + 1])

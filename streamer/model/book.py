@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from streamer.model.actions import Action
-from streamer.model.arrays import Floats, Positions, positions_of
+from streamer.model.arrays import Flags, Floats, Positions, positions_of
 from streamer.model.calendars import Calendars
 from streamer.model.dated import Dated
 from streamer.model.definitions import IndexDefinition
@@ -37,6 +39,10 @@ class Instruments:
     def position(self) -> dict[str, int]:
         return {symbol: position for position, symbol in enumerate(self.symbols)}
 
+    @cached_property
+    def symbol_column(self) -> pa.Array:
+        return pa.array(self.symbols, pa.string())
+
     def positions(self, symbols: Sequence[str]) -> Positions:
         return positions_of(symbols, self.position)
 
@@ -59,6 +65,12 @@ class Instruments:
     @cached_property
     def by_exchange(self) -> tuple[tuple[str, ...], Positions]:
         return _factorise(self.exchanges)
+
+
+def places_among(texts: pa.Array, known: pa.Array) -> Positions:
+    """Where each text is among the known ones, or -1."""
+    places = pc.index_in(texts, known)
+    return np.asarray(places.fill_null(-1) if places.null_count else places, np.intp)
 
 
 def _factorise(values: Sequence[str]) -> tuple[tuple[str, ...], Positions]:
@@ -125,6 +137,27 @@ class Book:
     def actions_between(self, after: date, through: date) -> tuple[Action, ...]:
         return self.actions[bisect_right(self._ex_dates, after) : bisect_right(self._ex_dates, through)]
 
+    def actions_of(self, member: int, after: date, through: date) -> list[Action]:
+        """Of `actions_between`, those that name the instrument as their symbol or as the other."""
+        return [
+            each
+            for each in self._actions_by_symbol.get(self.instruments.symbols[member], ())
+            if after < each.ex_date <= through
+        ]
+
+    def actions_near(self, members: Positions, after: date, through: date) -> list[Action]:
+        """Of `actions_between`, all that could touch these members, and a few more.
+
+        Those are their own, and all of each symbol that has a faulty row or one that names another, or is so named.
+        """
+        first, end = bisect_right(self._ex_dates, after), bisect_right(self._ex_dates, through)
+        if first >= end:
+            return []
+        symbols, others, is_odd = (column[first:end] for column in self._action_columns)
+        is_near = np.zeros(len(self.instruments) + 1, np.bool_)  # the last is for a symbol that the book lacks
+        is_near[members] = is_near[symbols[is_odd]] = is_near[others[is_odd]] = True
+        return [self.actions[first + at] for at in is_near[symbols].nonzero()[0].tolist()]
+
     def instruments_on(self, day: date) -> Instruments:
         """With the currencies that they were quoted in on that day."""
         changes = self._currency_changes
@@ -160,6 +193,24 @@ class Book:
     @cached_property
     def _ex_dates(self) -> list[date]:
         return [action.ex_date for action in self.actions]
+
+    @cached_property
+    def _actions_by_symbol(self) -> dict[str, list[Action]]:
+        found: dict[str, list[Action]] = {}
+        for action in self.actions:
+            found.setdefault(action.symbol, []).append(action)
+            if action.other and action.other != action.symbol:
+                found.setdefault(action.other, []).append(action)
+        return found
+
+    @cached_property
+    def _action_columns(self) -> tuple[Positions, Positions, Flags]:
+        position = self.instruments.position
+        return (
+            np.array([position.get(each.symbol, -1) for each in self.actions], np.intp),
+            np.array([position.get(each.other or "", -1) for each in self.actions], np.intp),
+            np.array([bool(each.other or each.faults) for each in self.actions], np.bool_),
+        )
 
     @cached_property
     def _currency_changes(self) -> list[Action]:

@@ -38,6 +38,8 @@ class Table:
     ) -> None:
         self.file, self.faults, self.dialect = dialect.file, dialect.faults, dialect
         self.lines, self.headings, self.header_line = lines, headings, header_line
+        # For a piece of a long file: a column's texts throughout the file, to settle what this piece leaves in doubt.
+        self.throughout: Callable[[str], Iterable[pa.Array]] = lambda _: ()
         self._cells = dict(cells)
         self._names = {key_of(column): column for column in cells}
         self._encoded: dict[str, tuple[pa.Array, Positions]] = {}
@@ -86,6 +88,11 @@ class Table:
         values, codes = self.words(column, required=required)
         return values.take(codes)
 
+    def texts(self, column: str, *, required: bool = False) -> list[str]:
+        """Equal texts are one object."""
+        values, codes = self.distinct(column, required=required)
+        return [values[code] for code in codes.tolist()]
+
     def distinct(self, column: str, *, required: bool = False) -> tuple[list[str], Positions]:
         """The column's distinct values, and which of them each row has."""
         values, codes = self.words(column, required=required)
@@ -112,7 +119,11 @@ class Table:
             return numbers
         values, codes = self.encoded(column, required=required)
         numbers, signed = spelt_numbers(
-            values, self.dialect, lambda code: self.first_line(codes, code), self._other_columns(column)
+            values,
+            self.dialect,
+            lambda code: self.first_line(codes, code),
+            self._other_columns(column),
+            self.throughout(column),
         )
         if in_percent:
             numbers[~signed] /= 100
@@ -150,7 +161,8 @@ class Table:
         values, codes = self.encoded(column, required=required)
         texts = values.to_pylist()
         neighbours = (text for cells in self._other_columns(column) for text in cells.unique().to_pylist())
-        days = spelt_days(texts, self.dialect, lambda code: self.first_line(codes, code), neighbours)
+        throughout = (text for cells in self.throughout(column) for text in cells.to_pylist())
+        days = spelt_days(texts, self.dialect, lambda code: self.first_line(codes, code), neighbours, throughout)
         empty = ("",) if required else ABSENT
         bad = np.array([text.lower() not in empty for text in texts], np.bool_) & (days == NO_DAY)
         order = f" with the {ORDERS[self.dialect.date_order]}" if self.dialect.date_order else ""

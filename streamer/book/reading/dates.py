@@ -82,16 +82,26 @@ def _swapped(readings: Sequence[int | dict[str, int]]) -> int | None:
 
 
 def spelt_days(
-    texts: Sequence[str], dialect: Dialect, line_of: Callable[[int], int], neighbours: Iterable[str] = ()
+    texts: Sequence[str],
+    dialect: Dialect,
+    line_of: Callable[[int], int],
+    neighbours: Iterable[str] = (),
+    throughout: Iterable[str] = (),
 ) -> Ints:
-    """Each text's day number, or `NO_DAY`. One file has one order; `neighbours` from other columns may show it."""
+    """Each text's day number, or `NO_DAY`. One file has one order; `neighbours` from other columns may show it.
+
+    If the texts are from a piece of the file, `throughout` has those of all of it.
+    """
     readings = [_readings(text) for text in texts]
+    voters = readings
+    if not dialect.date_order and any(isinstance(days, dict) for days in readings):
+        voters = [_readings(text) for text in {*texts, *throughout}]
     if dialect.is_workbook and (swapped := _swapped(readings)) is not None:
         cause = f"{texts[swapped]} may have its day and month swapped, since the dates after the 12th were left as text"
         raise dialect.error(line_of(swapped), cause, "Import the column again, naming its order of day and month.")
-    orders = [dialect.date_order] if dialect.date_order else _possible_orders(readings)
+    orders = [dialect.date_order] if dialect.date_order else _possible_orders(voters)
     if len(orders) > 1 and any(isinstance(days, dict) for days in readings):
-        orders = _possible_orders([*readings, *map(_readings, neighbours)])
+        orders = _possible_orders([*voters, *map(_readings, neighbours)])
     if len(orders) == 1:
         dialect.date_order = orders[0]
     numbers = np.empty(len(texts), np.int64)

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from streamer.book.reading.dialect import Dialect, shown
+from streamer.book.reading.signs import ANY_SIGN
 from streamer.model.arrays import Flags, Floats
 
 # What R, pandas and people write for no value. A spreadsheet's #N/A is a failed look-up, and is not among them.
@@ -60,16 +61,24 @@ def plain_numbers(cells: pa.Array, dialect: Dialect) -> Floats | None:
 
 
 def spelt_numbers(
-    texts: pa.Array, dialect: Dialect, line_of: Callable[[int], int], neighbours: Iterable[pa.Array]
+    texts: pa.Array,
+    dialect: Dialect,
+    line_of: Callable[[int], int],
+    neighbours: Iterable[pa.Array],
+    throughout: Iterable[pa.Array] = (),
 ) -> tuple[Floats, Flags]:
     """Each text's number, or NaN, and which had a per cent sign.
 
     One file has one decimal mark. Where these texts do not show it, the `neighbours` columns may.
+    If the texts are from a piece of the file, `throughout` has those of all of it.
     """
-    texts = pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "\u2212", "-")
-    fits = {mark: matches(texts, pattern) for mark, pattern in _PATTERNS.items()}
-    dialect.decimal = dialect.decimal or _shown_mark(fits)
+    texts = _normalised(texts)
+    fits = _fits(texts)
     doubtful = np.flatnonzero(fits["."] & fits[","] & matches(texts, "[.,]"))
+    if dialect.decimal is None and len(doubtful):
+        unsigned = (pc.replace_substring_regex(_normalised(each), ANY_SIGN, "") for each in throughout)
+        dialect.decimal = _shown_mark(map(_fits, unsigned))
+    dialect.decimal = dialect.decimal or _shown_mark([fits])
     if dialect.decimal is None and len(doubtful):
         first = int(doubtful[0])
         dialect.decimal = _neighbours_mark(neighbours) or _usual_mark(
@@ -83,8 +92,19 @@ def spelt_numbers(
     return numbers, np.asarray(pc.ends_with(texts, "%"), np.bool_)
 
 
-def _shown_mark(fits: dict[str, Flags]) -> str | None:
-    points, commas = int((fits["."] & ~fits[","]).sum()), int((fits[","] & ~fits["."]).sum())
+def _normalised(texts: pa.Array) -> pa.Array:
+    return pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "\u2212", "-")
+
+
+def _fits(texts: pa.Array) -> dict[str, Flags]:
+    return {mark: matches(texts, pattern) for mark, pattern in _PATTERNS.items()}
+
+
+def _shown_mark(parts: Iterable[dict[str, Flags]]) -> str | None:
+    points = commas = 0
+    for fits in parts:
+        points += int((fits["."] & ~fits[","]).sum())
+        commas += int((fits[","] & ~fits["."]).sum())
     return None if not points + commas else "." if points >= commas else ","
 
 
@@ -92,9 +112,9 @@ def _neighbours_mark(columns: Iterable[pa.Array]) -> str | None:
     marks = set()
     for column in columns:
         texts = pc.utf8_trim_whitespace(column)
-        fits = {mark: matches(texts, pattern) for mark, pattern in _PATTERNS.items()}
+        fits = _fits(texts)
         if (fits["."] | fits[","] | matches(texts, "^$")).all():
-            marks.add(_shown_mark(fits))
+            marks.add(_shown_mark([fits]))
     marks.discard(None)
     return marks.pop() if len(marks) == 1 else None
 

@@ -29,6 +29,7 @@ _CURRENCIES = {
 }
 SIGNS = ("", *_CURRENCIES)  # a sign's code is its place here
 _ANY = "|".join(map(re.escape, _CURRENCIES))
+ANY_SIGN = rf"[\s\pZ]*({_ANY})[\s\pZ]*"
 SIGN_FIRST, SIGN_LAST = rf"^(?P<part>{_ANY})[\s\pZ]*(?P<rest>.+)$", rf"^(?P<rest>.*\d)[\s\pZ]*(?P<part>{_ANY})$"
 
 
