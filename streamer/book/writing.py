@@ -1,6 +1,7 @@
 """Writes files that others may be reading, and tables that may be opened in a spreadsheet."""
 
 import csv
+import errno
 import io
 import os
 import random
@@ -94,6 +95,19 @@ def _flush(scratches: Sequence[tuple[str, str]]) -> None:
                 os.close(descriptor)
         except OSError as error:
             raise _unwritable(path, error) from None
+
+
+def flush_folder(folder: str) -> None:
+    """A file's new name, or its removal, outlasts a power cut only after this."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.EACCES, errno.EINVAL):  # some systems cannot flush a folder
+            raise _unwritable(folder, error) from None
 
 
 def _scratch_name(name: str) -> str:

@@ -115,7 +115,7 @@ def _passed_over(rolled: Roll, book: Book) -> Iterator[Fault]:
     """Rows that met no member, but may have been meant to: faulty ones, and those on the wrong side of a rename."""
     applied = [change.cause for change in rolled.changes if isinstance(change.cause, Action)]
     renames = {symbol: each for each in applied if each.type == "rename" for symbol in (each.symbol, each.other)}
-    for action in book.actions_between(rolled.opened.previous.day, rolled.opened.day):
+    for action in book.actions_near(np.empty(0, np.intp), rolled.opened.previous.day, rolled.opened.day):
         yield from action.faults
         if action.type == "replacement" and action not in applied and _was_meant(action, rolled.opened.previous, book):
             cause = f"the {action} is not applied, since {rolled.opened.previous.index} does not hold it by then"

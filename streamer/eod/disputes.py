@@ -112,7 +112,7 @@ class _Search:
             last, adjustments = float(before.prices[old]), self._adjustments(member, self._closed, opened_on)
             # A parent whose child was added keeps its whole price for as long as it does not trade.
             priced_on = from_day_number(int(before.price_days[old])) if last else self._closed
-            actions = self._market.book.actions_between(priced_on, self._closed)
+            actions = self._market.book.actions_of(member, priced_on, self._closed)
             symbol = self._market.book.instruments.symbols[member]
             if any(each.symbol == symbol and (each.type == "spin_off" or each.explains_any_move) for each in actions):
                 return None

@@ -54,11 +54,8 @@ def price_adjustments(market: Market, after: date, through: date, member: int | 
 
     A faulty action gives none: it stops the indices that hold it when they roll.
     """
-    actions, adjustments = market.book.actions_between(after, through), list[PriceAdjustment]()
-    if member is not None:
-        symbol = market.book.instruments.symbols[member]
-        actions = tuple(each for each in actions if symbol in (each.symbol, each.other))
-    for action in actions:
+    book, adjustments = market.book, list[PriceAdjustment]()
+    for action in book.actions_between(after, through) if member is None else book.actions_of(member, after, through):
         with suppress(CalculationError):
             adjustments += () if action.faults else adjustments_of(action, market)
     return [each for each in adjustments if member in (None, each.instrument)]

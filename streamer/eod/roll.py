@@ -83,7 +83,7 @@ def roll(index: IndexDefinition, close: Close, market: Market, fixed: AtFixings)
     )
 
     basket = Basket(index, holding, market, close.day, close.doubt.disputes)
-    actions = market.book.actions_between(close.day, day)
+    actions = market.book.actions_near(holding.members, close.day, day)
     start = {variant: (divisor, basket.value(variant)) for variant, divisor in divisors.items() if actions}
     for action in actions:
         if apply_action(action, basket):

@@ -5,22 +5,25 @@ adds a part with those alone. A close that has another price for a member, as af
 """
 
 import zlib
+from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import lru_cache
 from hashlib import blake2b
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
+import pyarrow as pa
 from sqlalchemy import Connection, insert, select
 
 from streamer.ledger.database import chunks, upsert
+from streamer.ledger.holdings import StoredHolding, all_symbols, locate
 from streamer.ledger.records import CloseInputs, CloseRecord
 from streamer.ledger.schema import day_prices, symbol_lists
-from streamer.model.arrays import Floats, positions_of
+from streamer.model.arrays import Floats
+from streamer.model.book import places_among
 from streamer.model.errors import StoredFormatError
 
 # What decoding raises for bytes that are not what was written.
@@ -40,20 +43,22 @@ class SharedPrices:
     """The prices of one day."""
 
     def __init__(self, parts: Sequence[Part]) -> None:
-        self.position = _positions(tuple(part.symbols for part in parts))
+        self.symbols = _symbols(tuple(part.symbols for part in parts))
         self._prices = np.frombuffer(b"".join(zlib.decompress(part.prices) for part in parts), _DOUBLE)
-        if len(self._prices) != len(self.position):
+        if len(self._prices) != len(self.symbols):
             raise ValueError("the prices do not match their symbols")
 
-    def of(self, symbols: Sequence[str]) -> Floats:
-        return self._prices[positions_of(symbols, self.position)]
+    def of(self, holdings: Sequence[StoredHolding]) -> Iterator[Floats]:
+        for places in locate(holdings, self.symbols):
+            if (places < 0).any():
+                raise LookupError("a member has no price")
+            yield self._prices[places]
 
 
 @lru_cache(4)
-def _positions(symbol_lists: tuple[bytes, ...]) -> dict[str, int]:
+def _symbols(symbol_lists: tuple[bytes, ...]) -> pa.Array:
     """Most days have the same symbols as the day before."""
-    symbols = chain.from_iterable(orjson.loads(zlib.decompress(each)) for each in symbol_lists)
-    return {symbol: position for position, symbol in enumerate(symbols)}
+    return pa.array([symbol for each in symbol_lists for symbol in orjson.loads(zlib.decompress(each))], pa.string())
 
 
 def read_parts(connection: Connection, days: Sequence[date]) -> dict[date, list[Part]]:
@@ -81,7 +86,7 @@ def store_prices(connection: Connection, records: Sequence[CloseRecord]) -> Iter
     lists, new_parts = {}, []
     for day, parts in read_parts(connection, list(by_day)).items():
         try:
-            if part := _missing_part(by_day[day], SharedPrices(parts).position):
+            if part := _missing_part(by_day[day], SharedPrices(parts).symbols):
                 symbols_id = blake2b(part.symbols, digest_size=16).hexdigest()
                 lists[symbols_id] = {"id": symbols_id, "symbols": part.symbols}
                 new_parts.append({"day": day, "part": len(parts), "symbols_id": symbols_id, "prices": part.prices})
@@ -92,33 +97,41 @@ def store_prices(connection: Connection, records: Sequence[CloseRecord]) -> Iter
             raise StoredFormatError(
                 f"the ledger's prices of {day} are damaged. Restore the ledger from a backup"
             ) from None
-        yield from ((record, *_packed(record, shared)) for record in by_day[day])
+        for record, prices in zip(by_day[day], shared.of([each.members for each in by_day[day]]), strict=True):
+            yield record, *_packed(record, prices)
     if new_parts:
         connection.execute(upsert(connection, symbol_lists).on_conflict_do_nothing(), list(lists.values()))
         connection.execute(insert(day_prices), new_parts)
 
 
-def _missing_part(records: Sequence[CloseRecord], known: Mapping[str, int]) -> Part | None:
-    prices: dict[str, float] = {}
-    for record in reversed(records):
-        prices.update(zip(record.members.symbols, record.valuation.prices, strict=True))
-    if not (symbols := sorted(prices.keys() - known.keys())):
+def _missing_part(records: Sequence[CloseRecord], known: pa.Array) -> Part | None:
+    used = all_symbols([record.members for record in records])
+    symbols = used.unique().sort()
+    if len(known) and not len(symbols := symbols.filter(places_among(symbols, known) < 0)):
         return None
-    column = np.array([prices[symbol] for symbol in symbols], _DOUBLE)
-    return Part(zlib.compress(orjson.dumps(symbols), 3), zlib.compress(column.tobytes(), 3))
+    prices = np.concatenate([record.valuation.prices for record in records])
+    column = prices[places_among(symbols, used)].astype(_DOUBLE)
+    return Part(zlib.compress(orjson.dumps(symbols.to_pylist()), 3), zlib.compress(column.tobytes(), 3))
 
 
-def _packed(record: CloseRecord, shared: SharedPrices) -> tuple[str, bytes]:
+def _packed(record: CloseRecord, shared: Floats) -> tuple[str, bytes]:
     valuation = dict(vars(record.valuation))
-    prices = np.array(valuation.pop("prices"), _DOUBLE)
-    rows = np.flatnonzero(prices.view(np.int64) != shared.of(record.members.symbols).view(np.int64))
+    prices = np.asarray(valuation.pop("prices"), _DOUBLE)
+    rows = (prices.view(np.int64) != shared.view(np.int64)).nonzero()[0]
     by_member = {name: valuation.pop(name) for name in _BY_MEMBER}
     own = {"own_rows": rows.tolist(), "own_prices": prices[rows].tolist()}
-    return orjson.dumps(valuation).decode(), zlib.compress(orjson.dumps(by_member | own))
+    return orjson.dumps(valuation).decode(), _compressed(orjson.dumps(by_member | own))
 
 
-def unpacked(valuation: str, member_prices: bytes, symbols: Sequence[str], shared: SharedPrices) -> CloseInputs:
-    by_member: dict[str, Any] = orjson.loads(zlib.decompress(member_prices))
-    prices = shared.of(symbols)
+# Most closes have the same as the one before, and zlib is slow to start.
+_compressed = lru_cache(1)(zlib.compress)
+
+
+def unpacked(valuation: str, member_prices: bytes | None, shared: Iterator[Floats]) -> CloseInputs:
+    """Takes the next of `shared`, unless the close is from before prices were shared."""
+    inputs: dict[str, Any] = orjson.loads(valuation)
+    if member_prices is None:
+        return CloseInputs(prices=array("d", inputs.pop("prices")), **inputs)
+    by_member, prices = orjson.loads(zlib.decompress(member_prices)), next(shared)
     prices[by_member.pop("own_rows")] = by_member.pop("own_prices")
-    return CloseInputs(prices=prices.tolist(), **by_member, **orjson.loads(valuation))
+    return CloseInputs(prices=array("d", np.asarray(prices, np.float64).tobytes()), **by_member, **inputs)

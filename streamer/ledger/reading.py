@@ -3,16 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
-from functools import lru_cache
+from itertools import groupby
 from typing import Any
 
-import orjson
 from sqlalchemy import ColumnElement, Connection, FromClause, Table, and_, exists, func, select
 
 from streamer.ledger import schema
 from streamer.ledger.database import chunks
+from streamer.ledger.holdings import StoredHolding, from_json
 from streamer.ledger.prices import DAMAGE, SharedPrices, read_parts, unpacked
-from streamer.ledger.records import CloseInputs, CloseRecord, DivisorChange, Head, LevelRecord, StoredHolding
+from streamer.ledger.records import CloseRecord, DivisorChange, Head, LevelRecord
 from streamer.model.errors import StoredFormatError
 
 _Key = tuple[str, date, int]
@@ -27,8 +27,11 @@ def heads(connection: Connection) -> dict[str, Head]:
     return {index: Head(*rest) for index, *rest in connection.execute(select(schema.heads))}
 
 
-def fingerprints(connection: Connection) -> dict[str, str]:
-    return dict(connection.execute(select(schema.fingerprints)).all())
+def fingerprints(connection: Connection, without: str | None = None) -> dict[str, str]:
+    """`without` is the start of the names that are not wanted."""
+    table = schema.fingerprints
+    query = select(table).where(~table.c.name.startswith(without)) if without else select(table)
+    return dict(connection.execute(query).all())
 
 
 def is_current(table: FromClause) -> ColumnElement[bool]:
@@ -108,22 +111,26 @@ def _load(connection: Connection, wanted: _Filter, *, current: bool = True) -> l
     rows = connection.execute((query.where(is_current(closes)) if current else query).order_by(closes.c.day)).all()
     levels, changes = (_parts(connection, table, wanted) for table in (schema.levels, schema.divisor_changes))
     parts = read_parts(connection, list({row.day for row in rows if row.member_prices is not None}))
-    prices_on = lru_cache(1)(lambda day: SharedPrices(parts[day]))
+    holdings: dict[str, StoredHolding] = {}
     records = []
-    for index, day, version, _, currency, _, valuation, member_prices, members in map(tuple, rows):
+    for day, group in groupby(rows, lambda row: row.day):
+        of_day = list(group)
+        named = of_day[0].index_id if len(of_day) == 1 else "an index"
         try:
-            holding = StoredHolding(**orjson.loads(members))
-            if member_prices is None:
-                inputs = CloseInputs(**orjson.loads(valuation))
-            else:
-                inputs = unpacked(valuation, member_prices, holding.symbols, prices_on(day))
+            holdings |= from_json({row.holding_id: row.members for row in of_day if row.holding_id not in holdings})
+            sharing = [holdings[row.holding_id] for row in of_day if row.member_prices is not None]
+            shared = SharedPrices(parts.get(day, ())).of(sharing)
+            for row in of_day:
+                key, named = (row.index_id, day, row.version), row.index_id
+                inputs = unpacked(row.valuation, row.member_prices, shared)
+                own = list(map(LevelRecord._make, levels[key])), list(map(DivisorChange._make, changes[key]))
+                records.append(
+                    CloseRecord(named, day, row.currency, holdings[row.holding_id], inputs, *own, row.version)
+                )
         except DAMAGE:
             raise StoredFormatError(
-                f"the ledger's close of {index} on {day} is damaged. Restore the ledger from a backup"
+                f"the ledger's close of {named} on {day} is damaged. Restore the ledger from a backup"
             ) from None
-        own_levels = [LevelRecord(*row) for row in levels[index, day, version]]
-        own_changes = [DivisorChange(*row) for row in changes[index, day, version]]
-        records.append(CloseRecord(index, day, currency, holding, inputs, own_levels, own_changes, version))
     return records
 
 

@@ -1,9 +1,11 @@
 """What the ledger keeps. Records name instruments by symbol, so they outlive any edit of the book."""
 
+from array import array
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal, NamedTuple
 
+from streamer.ledger.holdings import StoredHolding
 from streamer.model.definitions import Variant
 from streamer.model.doubt import FIRST_RULES
 
@@ -24,19 +26,10 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class StoredHolding:
-    """A holding as columns, stored once however many days it lasts."""
-
-    symbols: list[str]
-    currencies: list[str]
-    shares: list[float]
-
-
-@dataclass(frozen=True)
 class CloseInputs:
     """The inputs of a close, and all that the next day needs of it."""
 
-    prices: list[float]
+    prices: "array[float]"  # which compares as a list does, and which NumPy takes without a copy
     sources: str  # a digit for each member: its `Source`
     older_prices: dict[str, str]  # by symbol, the day of a price that is not the day's own; "" if it never had one
     variant_prices: dict[Variant, dict[str, float]]  # where a carried price differs from the price variant's

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from hashlib import blake2b
 from typing import Any
 
-import orjson
 from sqlalchemy import Connection, Table, delete, insert, select
 
 from streamer.ledger import schema
 from streamer.ledger.database import chunks, upsert
+from streamer.ledger.holdings import StoredHolding
 from streamer.ledger.locks import Turn, wait_turn
 from streamer.ledger.prices import store_prices
 from streamer.ledger.records import Batch, CloseRecord, Entry, Head
@@ -53,23 +52,23 @@ def exchange_reports(connection: Connection, shard: Shard, report: str) -> dict[
 
 
 def _write_closes(connection: Connection, records: Sequence[CloseRecord], entry_id: int) -> None:
-    holdings: dict[str, str] = {}
+    holdings: dict[str, StoredHolding] = {}
     closes: list[dict[str, Any]] = []
     levels: list[dict[str, Any]] = []
     changes: list[dict[str, Any]] = []
     for record, valuation, member_prices in store_prices(connection, records):
-        members = orjson.dumps(record.members)
-        holding_id = blake2b(members, digest_size=16).hexdigest()
-        holdings[holding_id] = members.decode()
+        holdings[record.members.id] = record.members
         key = {"index_id": record.index, "day": record.day, "version": record.version}
-        inputs = {"holding_id": holding_id, "valuation": valuation, "member_prices": member_prices}
+        inputs = {"holding_id": record.members.id, "valuation": valuation, "member_prices": member_prices}
         closes.append(key | {"entry_id": entry_id, "currency": record.currency} | inputs)
         levels += ({**key, "position": at, **level._asdict()} for at, level in enumerate(record.levels))
         changes += ({**key, "position": at, **change._asdict()} for at, change in enumerate(record.changes))
     for some in chunks(list(holdings)):  # nearly all are there already, and asking is cheaper than sending them
         for holding_id in connection.scalars(select(schema.holdings.c.id).where(schema.holdings.c.id.in_(some))):
             del holdings[holding_id]
-    _insert(connection, schema.holdings, [{"id": id_, "members": members} for id_, members in holdings.items()])
+    _insert(
+        connection, schema.holdings, [{"id": id_, "members": each.as_json().decode()} for id_, each in holdings.items()]
+    )
     _insert(connection, schema.closes, closes)
     _insert(connection, schema.levels, levels)
     _insert(connection, schema.divisor_changes, changes)

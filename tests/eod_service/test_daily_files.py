@@ -1,18 +1,24 @@
 """The bytes of the daily files, and their way to the disk."""
 
 import csv
+import errno
 import gzip
 import io
+import os
+import stat
 import zlib
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from streamer.ledger import schema
+from streamer.ledger.holdings import StoredHolding
 from streamer.service.eod import daily
-from streamer.service.eod.csv_columns import MemberTable
+from streamer.service.eod.csv_columns import joined, spelt_figures
 from streamer.service.eod.file_delivery import file_item
 from streamer.service.eod.jobs import Delivery, Job
+from streamer.service.eod.member_table import MemberTable, as_csv
 from tests.eod.support import FRIDAY, MONDAY, TUESDAY
 from tests.eod_service.support import edit, eod, files, ledger_of, restate, rows_of, write
 
@@ -34,10 +40,36 @@ def test_every_float_is_spelt_as_python_spells_it():
             random.uniform(0, 5000, 5000).round(2),
         ]
     )
-    others, symbols = random.permutation(values), ["A"] * len(values)
-    table = MemberTable(symbols, (values, others, "book", None, symbols, values))
-    rows = (("d", "A", a, b, "book", None, "A", a) for a, b in zip(values.tolist(), others.tolist(), strict=True))
-    assert table.as_csv(["h"], ["d"]) == by_the_csv_module(["h"], *rows)
+    others = random.permutation(values)
+    rows = (("d", a, b, "book", a) for a, b in zip(values.tolist(), others.tolist(), strict=True))
+    pieces = b"d,", spelt_figures(values, others), b",book", b",", spelt_figures(values), b"\n"
+    assert joined(pieces, len(values)) == by_the_csv_module(*rows)
+
+
+def table_of(symbols, dates="d0", remark="book", variants=()):
+    """One share at 10 euros and two at 15 dollars, with a euro at 2."""
+    holding = StoredHolding(
+        pa.array(["?", *symbols])[1:], (["CHF", "USD", "EUR"], np.array([2, 1])), np.array([1.0, 2])
+    )
+    return MemberTable(
+        ["h"], ["d"], holding, np.array([10.0, 15]), None, dates, {"EUR": 2.0, "USD": 1.0}, remark, variants
+    )
+
+
+@pytest.mark.parametrize(
+    ("variants", "ends"),
+    [
+        ([], ["", ""]),
+        ([None, None], [",,", ",,"]),
+        ([None, ([1], [14.5])], [",,10.0", ",,14.5"]),
+        ([([], []), None], [",10.0,", ",15.0,"]),
+        ([([0], [9.0]), ([0], [9.3])], [",9.0,9.3", ",15.0,15.0"]),
+    ],
+)
+def test_a_file_and_the_api_have_the_same_rows(variants, ends):
+    table = table_of(["A", "B"], ["d0", ""], ["book", "carried"], variants)
+    text = f"h\nd,A,EUR,1.0,10.0,d0,2.0,20.0,0.4,book{ends[0]}\nd,B,USD,2.0,15.0,,1.0,30.0,0.6,carried{ends[1]}\n"
+    assert as_csv(table.packed) == by_the_csv_module(["h"], *(("d", *row) for row in table.rows(str))) == text.encode()
 
 
 @pytest.mark.parametrize(
@@ -45,8 +77,9 @@ def test_every_float_is_spelt_as_python_spells_it():
     [("BRK-B", "BRK-B"), ("Ö Ö", "Ö Ö"), ("A,B", '"A,B"'), ('A"', '"A"""'), ("=A1", "'=A1"), ("-7", "-7"), ("@", "'@")],
 )
 def test_a_symbol_stays_text(symbol, written):
-    table = MemberTable(["X", symbol], [np.array([1.0, 2.5])])
-    assert table.as_csv(["h"], ["d"]).decode() == f"h\nd,X,1.0\nd,{written},2.5\n"
+    assert (
+        as_csv(table_of(["X", symbol]).packed).decode().endswith(f"\nd,{written},USD,2.0,15.0,d0,1.0,30.0,0.6,book\n")
+    )
 
 
 def test_compressed_files_hold_the_same_bytes_and_replace_the_plain_ones(tmp_path):
@@ -78,8 +111,9 @@ def test_a_file_that_the_release_left_in_the_outbox_is_written(tmp_path):
     assert files(tmp_path)["2024-03-21/old.values.csv"] == "date\n"
 
 
-def test_a_damaged_file_in_the_outbox_is_not_written(tmp_path):
-    leave_in_outbox(write(tmp_path), file_item("old", FRIDAY, "values", b"1000.00\n").body.replace(b"1000", b"9000"))
+@pytest.mark.parametrize("body", [b"1000.00\n", table_of(["A", "1000"])])
+def test_a_damaged_file_in_the_outbox_is_not_written(tmp_path, body):
+    leave_in_outbox(write(tmp_path), file_item("old", FRIDAY, "values", body).body.replace(b"1000", b"9000"))
     assert "old.values.csv is damaged" in eod(tmp_path, FRIDAY, status=2).err
     assert not files(tmp_path)
 
@@ -90,3 +124,14 @@ def test_a_long_run_writes_its_files_as_it_goes(tmp_path, monkeypatch):
     eod(write(tmp_path), TUESDAY)
     assert len(files(tmp_path)) == 3 * 4
     assert not [row for row in rows_of(tmp_path, schema.outbox) if row["channel"] == "file"]
+
+
+def test_the_outbox_keeps_a_file_until_its_folder_is_on_the_disk(tmp_path, monkeypatch):
+    def fail_for_a_folder(descriptor):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            raise OSError(errno.EIO, "Input/output error")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fail_for_a_folder)
+        assert f"{FRIDAY}: cannot be written" in eod(write(tmp_path), FRIDAY, status=2).err
+    assert len([row for row in rows_of(tmp_path, schema.outbox) if row["channel"] == "file"]) == 4

@@ -1,11 +1,13 @@
 """A day's prices are stored once, and every close reads back bit for bit."""
 
 import zlib
+from array import array
 from dataclasses import asdict, replace
 from importlib.resources import files
 
 import numpy as np
 import orjson
+import pyarrow as pa
 import pytest
 import sqlalchemy as sa
 from alembic import command, config
@@ -13,7 +15,8 @@ from alembic import command, config
 from streamer.ledger import reading, schema
 from streamer.ledger.address import ledger_url
 from streamer.ledger.database import Ledger
-from streamer.ledger.records import Batch, CloseInputs, CloseRecord, Entry, StoredHolding
+from streamer.ledger.holdings import StoredHolding
+from streamer.ledger.records import Batch, CloseInputs, CloseRecord, Entry
 from streamer.ledger.writing import write_batch
 from streamer.model.errors import StoredFormatError
 from streamer.model.settings import Settings
@@ -23,9 +26,11 @@ ENTRY = Entry("close", "ops", "2024-03-25T21:00:00Z")
 
 
 def close(index, prices, day=MONDAY, version=1):
-    members = StoredHolding(list(prices), ["USD"] * len(prices), [1.0] * len(prices))
+    members = StoredHolding(pa.array(list(prices)), (["USD"], np.zeros(len(prices), np.intp)), np.ones(len(prices)))
     sources, older = "3" + "0" * (len(prices) - 1), {members.symbols[0]: "2024-03-22"}
-    inputs = CloseInputs(list(prices.values()), sources, older, {}, None, {"USD": 1.0}, {}, 0.0, False, {}, {}, {})
+    inputs = CloseInputs(
+        array("d", prices.values()), sources, older, {}, None, {"USD": 1.0}, {}, 0.0, False, {}, {}, {}
+    )
     return CloseRecord(index, day, "USD", members, inputs, [], [], version)
 
 
@@ -62,7 +67,17 @@ def test_any_prices_come_back_bit_for_bit(ledger):
         records.append(close(f"i{number}", prices, (MONDAY, TUESDAY)[random.integers(2)]))
     for first in range(0, 40, 4):
         store(ledger, *records[first : first + 4])
-    assert [repr(read(ledger, record)) for record in records] == list(map(repr, records))
+    found = [read(ledger, record) for record in records]
+    assert [repr(each.valuation) for each in found] == [repr(each.valuation) for each in records]
+    assert [each.members.symbols for each in found] == [each.members.symbols for each in records]
+
+
+def test_any_shares_come_back_bit_for_bit(ledger):
+    random = np.random.default_rng(8)
+    shares = np.concatenate([[5e-324, 1e18, 0.1 + 0.2, 2.0**53 + 2], 10 ** random.uniform(-12, 18, 5000)])
+    record = close("a", {f"S{at}": 1.0 for at in range(len(shares))})
+    store(ledger, replace(record, members=replace(record.members, shares=shares)))
+    assert read(ledger, record).members.shares.tobytes() == shares.tobytes()
 
 
 def test_a_ledger_of_revision_0002_is_read_before_and_after_it_is_migrated(ledger, url, tmp_path):
@@ -73,8 +88,9 @@ def test_a_ledger_of_revision_0002_is_read_before_and_after_it_is_migrated(ledge
         settings.set_main_option("script_location", str(files("streamer.ledger") / "migrations"))
         command.upgrade(settings, "0002")
         connection.execute(schema.entries.insert(), asdict(ENTRY))
-        connection.execute(schema.holdings.insert(), {"id": "h", "members": orjson.dumps(old.members).decode()})
-        inputs = {"holding_id": "h", "valuation": orjson.dumps(old.valuation).decode()}
+        members = '{"symbols":["A","B"],"currencies":["USD","USD"],"shares":[1.0,1.0]}'
+        connection.execute(schema.holdings.insert(), {"id": old.members.id, "members": members})
+        inputs = {"holding_id": old.members.id, "valuation": orjson.dumps(old.valuation, list).decode()}
         connection.execute(schema.closes.insert(), key | inputs | {"entry_id": 1, "currency": "USD"})
     assert read(ledger, old) == old
     new = [close("a", {"A": 1.75, "B": 2.5}, version=2), replace(old, day=TUESDAY)]
@@ -88,6 +104,9 @@ def test_a_ledger_of_revision_0002_is_read_before_and_after_it_is_migrated(ledge
         "DELETE FROM day_prices",
         "UPDATE day_prices SET prices = substr(prices, 1, 12)",
         "UPDATE symbol_lists SET symbols = x'00'",
+        "UPDATE holdings SET members = substr(members, 1, 30)",
+        "UPDATE holdings SET members = ''",
+        "UPDATE holdings SET members = replace(members, '1.0,', '')",
         "UPDATE closes SET member_prices = x'00'",
     ],
 )

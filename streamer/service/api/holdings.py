@@ -110,7 +110,7 @@ def _feed_for(connection: Connection, after: date, book: Book, record: CloseReco
 def _leads_to(rolled: Roll, following: CloseRecord, book: Book) -> bool:
     opened = rolled.opened
     shares = dict(zip(book.instruments.names(opened.holding.members), opened.holding.shares.tolist(), strict=True))
-    stored = dict(zip(following.members.symbols, following.members.shares, strict=True))
+    stored = dict(zip(following.members.symbols, following.members.shares.tolist(), strict=True))
     divisors = [{str(name): each for name, each in side.divisors.items()} for side in (opened, following.valuation)]
     return opened.day == following.day and _same(shares, stored) and _same(*divisors)
 

@@ -14,12 +14,18 @@ from streamer.ledger.feed import feed_on_demand
 from streamer.ledger.locks import Turn, wait_turn
 from streamer.ledger.records import CloseRecord, Head
 from streamer.ledger.writing import write_fingerprints, write_heads
-from streamer.model.book import Book
 from streamer.model.currencies import major_unit
 from streamer.model.feed_prices import FeedPrices
 from streamer.model.settings import WHOLE_BOOK, Shard
 from streamer.service.eod.feed_window import FEED_DAYS_KEPT
-from streamer.service.eod.fingerprints import Fingerprints, changed, earliest_change
+from streamer.service.eod.fingerprints import (
+    ALL_INSTRUMENTS,
+    INSTRUMENT,
+    Fingerprints,
+    changed,
+    earliest_change,
+    earliest_changes,
+)
 from streamer.service.eod.history import INDEX_ERRORS, IndexHistory, resume
 from streamer.service.eod.recalculation import BEFORE_ANY_CLOSE, DAYS_READ_AHEAD, Comparison, recalculate
 from streamer.service.eod.stored import requoting_advice
@@ -36,35 +42,48 @@ class Suspects:
     `heads` are those of the run's own indices.
     """
 
-    def __init__(self, ledger: Ledger, book: Book, heads: dict[str, Head], shard: Shard = WHOLE_BOOK) -> None:
-        self._ledger, self._book, self.heads, self._shard = ledger, book, heads, shard
-        self._digests: dict[str, str] = {}
+    def __init__(self, ledger: Ledger, prints: Fingerprints, heads: dict[str, Head], shard: Shard = WHOLE_BOOK) -> None:
+        self._ledger, self._book, self.heads, self._shard = ledger, prints.book, heads, shard
+        self._prints, self._digests = prints, dict[str, str]()
 
-    def mark(self, prints: Fingerprints, feed: FeedPrices, feed_after: date) -> None:
+    def mark(self, feed: FeedPrices, feed_after: date) -> None:
         """Bring the digests up to date, and note on every head, of any shard, how far back they changed."""
+        prints = self._prints
         current = prints.shared(feed, feed_after)
         rules = {index: prints.rules(self._book.indices[index], head.day) for index, head in self.heads.items()}
         with self._ledger.writing() as connection:
             wait_turn(connection, Turn.RECORD)
-            stored, heads = reading.fingerprints(connection), reading.heads(connection)
+            (stored, current), heads = self._to_compare(connection, current), reading.heads(connection)
             changes = changed(stored, current, feed_after)
             since = earliest_change(changes, stored)
             marked = {index: _marked(head, since) for index, head in heads.items()}
+            own = earliest_changes(prints, changes, stored, {index: heads[index].day for index in rules})
             for index, digest in rules.items():
+                marked[index] = _marked(heads[index], own[index])
                 if digest != heads[index].rules:
                     marked[index] = _marked(heads[index], BEFORE_ANY_CLOSE)._replace(rules=digest)
             write_fingerprints(connection, changes)
             write_heads(connection, {index: head for index, head in marked.items() if head != heads[index]})
         self.heads |= {index: marked[index] for index in rules}
-        self._digests = {name: digest for name, digest in (stored | changes).items() if digest}
+        self._digests = {
+            name: digest for name, digest in (stored | changes).items() if digest and not name.startswith(INSTRUMENT)
+        }
 
     def up_to_date(self, connection: Connection, heads: dict[str, Head]) -> dict[str, Head]:
         """These heads, fit to be written. Another shard may since have stored the digests of an edited book."""
         if self._shard == WHOLE_BOOK:
             return heads
         wait_turn(connection, Turn.RECORD)
-        since = earliest_change(changed(self._digests, reading.fingerprints(connection)), self._digests)
+        stored, own = self._to_compare(connection, self._digests)
+        since = earliest_change(changed(own, stored), own)
         return {index: _marked(head, since) for index, head in heads.items()}
+
+    def _to_compare(self, connection: Connection, own: dict[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+        """The ledger's digests and these, with those of each instrument only if some have changed."""
+        stored = reading.fingerprints(connection, without=INSTRUMENT)
+        if stored.get(ALL_INSTRUMENTS) == own.get(ALL_INSTRUMENTS):
+            return stored, own
+        return reading.fingerprints(connection), own | self._prints.instruments
 
     def confirm(self, passed_over: Collection[str] = ()) -> list[str]:
         """Narrow each mark, here and in the ledger, to the first day that really differs. Gives a warning for each."""

@@ -2,87 +2,79 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from itertools import groupby, repeat
-from typing import Any
+from itertools import chain
 
 import numpy as np
 import orjson
+import pyarrow as pa
 
 from streamer.book.writing import FORMULA_STARTS, Cell, as_text
 from streamer.model.arrays import Floats
 
 # Between these, orjson and `repr` spell a float alike. Beyond them each has its own way with exponents.
 _PLAIN_FROM, _PLAIN_BELOW = 1e-4, 1e16
+_FORMULA_STARTS = "".join(FORMULA_STARTS).encode()
 
 Rows = Iterable[Sequence[Cell]]
 Escape = Callable[[Cell], Cell]  # what is done to free text
-# Text in a column never needs quotes: it is a date, a currency or a word of ours. One text or `None` fills a column.
-Column = Floats | list[str] | str | None
+Piece = list[bytes] | bytes  # a part of each line, or one for them all
 
 
-@dataclass(frozen=True, eq=False)
-class MemberTable:
-    """A row for each symbol."""
-
-    symbols: list[str]
-    columns: Sequence[Column]
-
-    def rows(self, escape: Escape) -> Rows:
-        cells = (each.tolist() if isinstance(each, np.ndarray) else each for each in self.columns)
-        filled = (each if isinstance(each, list) else [each] * len(self.symbols) for each in cells)
-        return zip(map(escape, self.symbols), *filled, strict=True)
-
-    def contents(self) -> Iterator[bytes]:
-        """All that the CSV depends on, for a digest that is cheaper than writing it."""
-        for each in (self.symbols, *self.columns):
-            yield each.tobytes() if isinstance(each, np.ndarray) else orjson.dumps(each)
-
-    def as_csv(self, header: Sequence[str], start: Sequence[str]) -> bytes:
-        if not self.symbols or not _is_plain([*start, *self.symbols]):
-            return rows_as_csv(header, start, self.rows(as_text))
-        line_start = f"\n{','.join(start)},"
-        lines = map(",".join, zip(self.symbols, *_texts(self.columns), strict=False))
-        return f"{','.join(header)}{line_start}{line_start.join(lines)}\n".encode()
-
-
-def rows_as_csv(header: Sequence[str], start: Sequence[str], rows: Rows) -> bytes:
+def rows_as_csv(start: Sequence[str], rows: Rows) -> str:
     """Each row begins with `start`. The rows' own free text has been through `as_text`."""
     text, first = io.StringIO(), [as_text(cell) for cell in start]
-    csv.writer(text, lineterminator="\n").writerows([header, *((*first, *row) for row in rows)])
-    return text.getvalue().encode()
+    csv.writer(text, lineterminator="\n").writerows((*first, *row) for row in rows)
+    return text.getvalue()
 
 
-def _is_plain(texts: Sequence[str]) -> bool:
-    """Whether none needs quotes, or looks like a formula."""
-    joined = "," + ",".join(texts)
-    if joined.count(",") != len(texts) or any(mark in joined for mark in '"\r\n'):
-        return False
-    return not any(mark in joined and f",{mark}" in joined for mark in FORMULA_STARTS)
+@lru_cache(256)
+def line_start(*start: str) -> str:
+    """With its last comma."""
+    return rows_as_csv(start, [[""]])[:-1]
 
 
-def _texts(columns: Sequence[Column]) -> Iterator[Iterable[str]]:
-    """Neighbours are spelt as one where they can be, since the cost goes by the number of strings."""
-    for kind, run in groupby(columns, type):
-        neighbours: list[Any] = list(run)
-        if kind is np.ndarray:
-            yield _spelt(np.array(neighbours, np.float64).T.tobytes(), len(neighbours))
-        elif kind is list:
-            yield from neighbours
+def joined(pieces: Sequence[Piece], lines: int) -> bytes:
+    """The pieces bring their own commas and line ends."""
+    line: list[bytes] = []
+    own: dict[int, list[bytes]] = {}
+    for piece in pieces:
+        if isinstance(piece, list):
+            own[len(line)] = piece
+            line.append(b"")
+        elif line and len(line) - 1 not in own:
+            line[-1] += piece
         else:
-            yield repeat(",".join(text or "" for text in neighbours))
+            line.append(piece)
+    parts = line * lines
+    for at, piece in own.items():
+        parts[at :: len(line)] = piece
+    return b"".join(parts)
 
 
-@lru_cache(8)
-def _spelt(doubles: bytes, width: int) -> list[str]:
-    """Cached, since on most days the next opening has the very figures of the close."""
-    values = np.frombuffer(doubles).reshape(-1, width)
-    texts = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].decode().split("],[")
-    unusual = np.flatnonzero(~((values >= _PLAIN_FROM) & (values < _PLAIN_BELOW)))
-    for at, value in zip(unusual.tolist(), values.ravel()[unusual].tolist(), strict=True):
-        cells = texts[at // width].split(",")
-        cells[at % width] = repr(value)
-        texts[at // width] = ",".join(cells)
-    return texts
+def spelt_figures(*columns: Floats) -> list[bytes]:
+    """Each row's cells, with commas between. Neighbours are spelt as one, since the cost goes by the pieces."""
+    values = np.array(columns).T.copy()
+    is_unusual = ~((values >= _PLAIN_FROM) & (values < _PLAIN_BELOW))
+    unusual, values[is_unusual] = values[is_unusual].tolist(), np.nan
+    text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+    if unusual:
+        reprs = ",".join(map(repr, unusual)).encode().split(b",")
+        text = b"".join(chain.from_iterable(zip(text.split(b"null"), [*reprs, b""], strict=True)))
+    return text.split(b"],[")
+
+
+def spelt_symbols(symbols: pa.Array) -> bytes:
+    """Each one's cell, on a line of its own."""
+    _, offsets, data = symbols.buffers()
+    edges = np.frombuffer(offsets, np.int32, len(symbols) + 1, 4 * symbols.offset)
+    letters, edges = np.frombuffer(data, np.uint8)[edges[0] : edges[-1]], edges - edges[0]
+    text, initials = letters.tobytes(), letters[edges[:-1]].tobytes()
+    if any(mark in text for mark in b',"') or any(mark in initials for mark in _FORMULA_STARTS):
+        return rows_as_csv((), ([as_text(symbol)] for symbol in symbols.to_pylist())).encode()
+    lines = np.full(len(letters) + len(symbols), ord("\n"), np.uint8)
+    is_letter = np.ones(len(lines), np.bool_)
+    is_letter[edges[1:] + np.arange(len(symbols))] = False
+    lines[is_letter] = letters
+    return lines.tobytes()

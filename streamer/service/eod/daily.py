@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -21,13 +22,14 @@ from streamer.service.eod.changed_inputs import Suspects
 from streamer.service.eod.feed_window import FEED_DAYS_KEPT, compared_after
 from streamer.service.eod.files import closing_file, opening_files
 from streamer.service.eod.fingerprints import Fingerprints
-from streamer.service.eod.history import INDEX_ERRORS, IndexHistory, resume
+from streamer.service.eod.history import INDEX_ERRORS, Calculated, IndexHistory, resume
 from streamer.service.eod.messages import announcements
 from streamer.service.eod.notices import Notices
 from streamer.service.eod.operator import IndexFailure, chosen_indices, entry_of, stopped_indices
 from streamer.service.review.days import first_unmet_review, unmet_review_error
 
 CLOSES_PER_TRANSACTION = 250
+_SIDE_BY_SIDE = 50
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,10 @@ class _Pass:
             resumed = resume(connection, book, own, feed_on_demand(ledger, FEED_DAYS_KEPT))
             self._withdrawn = reading.withdrawn_versions(connection)
             self._heads = {index: head for index, head in reading.heads(connection).items() if index in own}
-        self._series, self._suspects = resumed.series, Suspects(ledger, book, self._heads, shard)
+        self._series, self._suspects = resumed.series, Suspects(ledger, self._prints, self._heads, shard)
         self._chosen = sorted(filter(shard.has, chosen_indices(book, request.indices)))
         last_closed = {index: self._heads[index].day if index in self._heads else None for index in self._chosen}
-        self._suspects.mark(self._prints, resumed.feed, compared_after(book, last_closed))
+        self._suspects.mark(resumed.feed, compared_after(book, last_closed))
 
     def run(self, on_commit: Callable[[], None] = lambda: None) -> CloseReport:
         report, stopped = self._report, stopped_indices(self._book, self._request.indices)
@@ -82,45 +84,70 @@ class _Pass:
         # Day by day across indices, so that they share the market's answers about each day.
         queue = [(date.min, index) for index in self._chosen]
         while queue:
-            series = self._series[heapq.heappop(queue)[1]]
-            if closed := self._step(series):
-                heapq.heappush(queue, (closed, series.index.id))
-            if len(self._batch.closes) >= CLOSES_PER_TRANSACTION or len(self._batch.heads) >= CLOSES_PER_TRANSACTION:
+            day, group = queue[0][0], list[IndexHistory]()
+            while queue and queue[0][0] == day and len(group) < min(self._room(), _SIDE_BY_SIDE):
+                group.append(self._series[heapq.heappop(queue)[1]])
+            for record in self._step(group):
+                heapq.heappush(queue, (record.day, record.index))
+            if self._room() <= 0:
                 self._commit()
                 on_commit()
         self._commit()
         report.latest = {index: series.last for index, series in self._series.items() if series.last}
         return report
 
-    def _step(self, series: IndexHistory) -> date | None:
-        """Close the series' next day, if it is wanted and can be closed."""
-        index, previous, day = series.index, series.last, None
-        if previous and index.id not in self._report.closed:
-            # The book may have changed since these were written.
-            self._add_opening_files(series, previous, self._heads[index.id])
+    def _room(self) -> int:
+        return CLOSES_PER_TRANSACTION - max(len(self._batch.closes), len(self._batch.heads))
+
+    def _step(self, group: Sequence[IndexHistory]) -> list[CloseRecord]:
+        """Close each series' next day, if it is wanted and can be closed.
+
+        Each stage is done for them all before the next, while the processor still has its code at hand.
+        """
+        _roll_all(group)
+        for series in group:
+            if series.last and series.index.id not in self._report.closed:
+                # The book may have changed since these were written.
+                self._add_opening_files(series, series.last, self._heads[series.index.id])
+        closing = [(series, calculated) for series in group if (calculated := self._calculate(series))]
+        records = [self._accept(*each) for each in closing]
+        _roll_all([series for series, _ in closing])
+        for (series, calculated), record in zip(closing, records, strict=True):
+            self._batch.items.append(closing_file(record))
+            changed_from = self._heads[record.index].changed_from if calculated.rolled else None
+            head = Head(record.day, self._prints.rules(series.index, record.day), "", changed_from)
+            self._add_opening_files(series, record, head)
+        for series, calculated in closing:
+            index, rolled = series.index, calculated.rolled
+            if rolled and (traded := realised_turnover(index, rolled, series.market)) is not None:
+                self._report.turnover.append((index.id, rolled.opened.previous.day, traded))
+            self._report.notices.add(index, calculated.verdict, rolled, series.market)
+        return records
+
+    def _calculate(self, series: IndexHistory) -> Calculated | None:
+        day = None
         try:
             day = series.next_day()
             if not self._is_ready(series, day):
                 return None
-            if previous and not self._request.force:
-                self._require_composition(series, previous.day)
+            if series.last and not self._request.force:
+                self._require_composition(series, series.last.day)
             calculated = series.calculate()
             if calculated.verdict.lacks_prices and not self._request.force:
                 raise calculated.verdict.refusal()
         except INDEX_ERRORS as error:
             self._fail(series, day, error)
             return None
-        record = replace(calculated.record, version=self._withdrawn.get((index.id, day), 0) + 1)
-        series.advance(record)
+        return calculated
+
+    def _accept(self, series: IndexHistory, calculated: Calculated) -> CloseRecord:
+        index, day = series.index.id, calculated.record.day
+        record = replace(calculated.record, version=self._withdrawn.get((index, day), 0) + 1)
         self._batch.closes.append(record)
-        self._batch.items += (closing_file(record), *announcements(self._book, record, previous))
-        changed_from = self._heads[index.id].changed_from if previous else None
-        self._add_opening_files(series, record, Head(day, self._prints.rules(index, day), "", changed_from))
-        self._report.closed.setdefault(index.id, []).append(day)
-        if calculated.rolled and (traded := realised_turnover(index, calculated.rolled, series.market)) is not None:
-            self._report.turnover.append((index.id, calculated.rolled.opened.previous.day, traded))
-        self._report.notices.add(index, calculated.verdict, calculated.rolled, series.market)
-        return day
+        self._batch.items += announcements(self._book, record, series.last)
+        self._report.closed.setdefault(index, []).append(day)
+        series.advance(record)
+        return record
 
     def _require_composition(self, series: IndexHistory, closed: date) -> None:
         if days := first_unmet_review(self._book, series.index, closed - ONE_DAY, closed):
@@ -162,3 +189,9 @@ class _Pass:
             with self._ledger.writing() as connection:
                 batch.heads = self._suspects.up_to_date(connection, batch.heads)
                 write_batch(connection, batch, entry_of("close", self._now_ns, forced=self._request.force))
+
+
+def _roll_all(group: Sequence[IndexHistory]) -> None:
+    for series in group:
+        with suppress(*INDEX_ERRORS):  # it is reported when the roll is needed
+            series.rolled()

@@ -74,7 +74,7 @@ def explain_close(book: Book, ticker: str, day: date, *, as_published: bool = Fa
         overrides = read_overrides(connection)
     level = record.levels[rows[0].position]
     members, valuation = record.members, record.valuation
-    _, prices, fx, values = member_columns(record, level.priced_as)
+    prices, fx, values = _member_columns(record, level.priced_as)
     explained = map(
         MemberRow,
         members.symbols,
@@ -83,7 +83,7 @@ def explain_close(book: Book, ticker: str, day: date, *, as_published: bool = Fa
         (PriceSource(int(code)).name.lower() for code in valuation.sources),
         (valuation.older_prices.get(symbol, str(day)) for symbol in members.symbols),
         fx.tolist(),
-        members.shares,
+        members.shares.tolist(),
         values.tolist(),
         (values / values.sum()).tolist(),
         (values * level.scale).tolist(),
@@ -111,18 +111,17 @@ def audit_closes(book: Book, day: date) -> list[CloseCheck]:
     return sorted(_check(record, level) for record in records for level in record.levels)
 
 
-def member_columns(record: CloseRecord, variant: Variant = "price") -> tuple[Floats, Floats, Floats, Floats]:
-    """Each member's shares, unrounded price in that variant, rate, and worth in the index's currency."""
-    members, valuation, count = record.members, record.valuation, len(record.members.symbols)
-    shares, prices = np.fromiter(members.shares, np.float64, count), np.fromiter(valuation.prices, np.float64, count)
+def _member_columns(record: CloseRecord, variant: Variant) -> tuple[Floats, Floats, Floats]:
+    """Each member's unrounded price in that variant, rate, and worth in the index's currency."""
+    members, valuation = record.members, record.valuation
+    prices, fx = np.array(valuation.prices), members.rates(valuation.fx)
     for symbol, price in valuation.variant_prices.get(variant, {}).items():
         prices[members.symbols.index(symbol)] = price
-    fx = np.fromiter(map(valuation.fx.__getitem__, members.currencies), np.float64, count)
-    return shares, prices, fx, shares * round_half_up(prices, valuation.price_decimals) * fx
+    return prices, fx, members.shares * round_half_up(prices, valuation.price_decimals) * fx
 
 
 def _check(record: CloseRecord, level: LevelRecord) -> CloseCheck:
-    value = float(member_columns(record, level.priced_as)[-1].sum())
+    value = float(_member_columns(record, level.priced_as)[-1].sum())
     recomputed = max(0.0, level.scale * value + level.shift)
     # A base level is given, and its divisor, which may be rounded, follows from it.
     if level.divisor and not record.valuation.is_base:

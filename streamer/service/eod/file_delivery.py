@@ -10,23 +10,25 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from streamer.book.writing import save_all
+from streamer.book.writing import flush_folder, save_all
 from streamer.ledger.database import Ledger
 from streamer.ledger.outbox import pending, pending_names
 from streamer.ledger.records import OutboxItem
 from streamer.model.book import Book
 from streamer.model.errors import Fault, InputError, StoredFormatError
 from streamer.model.settings import WHOLE_BOOK, Shard
+from streamer.service.eod.member_table import MemberTable, as_csv
 
 _GZIP_LEVEL = 4
-# A body in the outbox is a header and an LZ4 block. Before revision 0003 it was zlib, which is five times as slow.
-_LZ4_MARK, _HEADER = b"LZ4\x01", struct.Struct("<4sII")  # the mark, the file's length, the block's CRC-32
+# A body in the outbox has a header: its mark, the length of what it holds, and the CRC-32 of the rest. That is a packed
+# `MemberTable`, or any other file as an LZ4 block. Before revision 0003 the whole body was zlib.
+_TABLE_MARK, _LZ4_MARK, _HEADER = b"TBL\x01", b"LZ4\x01", struct.Struct("<4sII")
 _LZ4 = pa.Codec("lz4_raw")
 
 
-def file_item(index: str, day: date, kind: str, body: bytes | None) -> OutboxItem:
+def file_item(index: str, day: date, kind: str, body: MemberTable | bytes | None) -> OutboxItem:
     """With no body, the file is to be removed."""
-    return OutboxItem("file", f"{day}/{index}.{kind}.csv", body and _packed(body))
+    return OutboxItem("file", f"{day}/{index}.{kind}.csv", None if body is None else _packed(body))
 
 
 def write_files(ledger: Ledger, book: Book, shard: Shard = WHOLE_BOOK) -> None:
@@ -46,6 +48,9 @@ def write_files(ledger: Ledger, book: Book, shard: Shard = WHOLE_BOOK) -> None:
             _remove(f"{root}/{name}{other_suffix}")
             if body is None:
                 _remove(f"{root}/{name}{suffix}")
+        # The outbox is about to forget these files.
+        for folder in (*{f"{root}/{name.partition('/')[0]}" for name in newest}, root, os.path.dirname(root)):
+            flush_folder(folder)
 
 
 def sweep_scratch(ledger: Ledger, book: Book, shard: Shard = WHOLE_BOOK) -> None:
@@ -65,18 +70,20 @@ def _index_of(name: str) -> str:
     return name.rpartition("/")[2].rpartition(".csv")[0].rpartition(".")[0]
 
 
-def _packed(body: bytes) -> bytes:
+def _packed(body: MemberTable | bytes) -> bytes:
+    if isinstance(body, MemberTable):
+        return _HEADER.pack(_TABLE_MARK, len(body.packed), zlib.crc32(body.packed)) + body.packed
     block: bytes = _LZ4.compress(body, asbytes=True)
     return _HEADER.pack(_LZ4_MARK, len(body), zlib.crc32(block)) + block
 
 
 def _unpacked(name: str, packed: bytes) -> bytes:
     with suppress(zlib.error, struct.error, OSError):
-        if not packed.startswith(_LZ4_MARK):
+        if not packed.startswith((_TABLE_MARK, _LZ4_MARK)):
             return zlib.decompress(packed)
-        (_, length, checksum), block = _HEADER.unpack_from(packed), memoryview(packed)[_HEADER.size :]
+        (mark, length, checksum), block = _HEADER.unpack_from(packed), packed[_HEADER.size :]
         if zlib.crc32(block) == checksum:
-            return bytes(_LZ4.decompress(block, length, asbytes=True))
+            return as_csv(block) if mark == _TABLE_MARK else bytes(_LZ4.decompress(block, length, asbytes=True))
     raise StoredFormatError(f"the ledger's copy of {name} is damaged. Restore the ledger from a backup")
 
 

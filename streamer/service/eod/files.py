@@ -2,23 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
-from hashlib import blake2b
+from hashlib import sha256
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from streamer.book.writing import Cell, as_text
+from streamer.eod.basket import Holding
 from streamer.eod.completeness import price_date
 from streamer.eod.market import PriceSource
 from streamer.eod.roll import Roll
 from streamer.ledger.records import CloseRecord, OutboxItem
+from streamer.model.actions import Action
 from streamer.model.book import Book
-from streamer.model.definitions import VARIANTS
-from streamer.service.eod.csv_columns import Escape, MemberTable, Rows, rows_as_csv
-from streamer.service.eod.explain import member_columns
+from streamer.model.definitions import VARIANTS, Variant
+from streamer.service.eod.csv_columns import Escape, Rows, line_start, rows_as_csv
 from streamer.service.eod.file_delivery import file_item
 from streamer.service.eod.history import INDEX_ERRORS, IndexHistory
+from streamer.service.eod.member_table import MemberTable, OwnPrices
 from streamer.service.eod.records import ACTION_TERMS
-from streamer.service.eod.stored import listed
 
 ACTION_NOTICE = timedelta(days=30)
 _MEMBER = ("date", "index", "symbol", "currency", "shares", "price", "price_date", "fx", "value", "weight")
@@ -41,21 +43,27 @@ HEADERS = {
     ),
 }
 _SOURCES = {str(source.value): source.name.lower() for source in PriceSource}
+# By `id`. Each action is spelt once, though it is in the files of many indices for a month.
+_ACTION_LINES: WeakKeyDictionary[Book, dict[int, str]] = WeakKeyDictionary()
 
 
 def closing_file(record: CloseRecord) -> OutboxItem:
-    body = closing_table(record).as_csv(HEADERS["closing"], _row_start(record))
-    return file_item(record.index, record.day, "closing", body)
+    return file_item(record.index, record.day, "closing", closing_table(record))
 
 
 def closing_table(record: CloseRecord) -> MemberTable:
     members, valuation, day = record.members, record.valuation, str(record.day)
-    shares, prices, fx, values = member_columns(record)
     older, sources = valuation.older_prices, valuation.sources
-    dates = [older.get(symbol, day) for symbol in members.symbols] if older else day
-    names = [_SOURCES[each] for each in sources] if sources.strip(sources[0]) else _SOURCES[sources[0]]
-    columns = members.currencies, shares, prices, dates, fx, values, values / values.sum(), names
-    return MemberTable(members.symbols, columns)
+    return MemberTable(
+        HEADERS["closing"],
+        _row_start(record),
+        members,
+        np.asarray(valuation.prices),
+        valuation.price_decimals,
+        [older.get(symbol, day) for symbol in members.symbol_column.to_pylist()] if older else day,
+        valuation.fx,
+        _SOURCES[sources[0]] if sources == sources[0] * len(sources) else [_SOURCES[each] for each in sources],
+    )
 
 
 def opening_files(series: IndexHistory, record: CloseRecord, written: str = "") -> tuple[str, list[OutboxItem]]:
@@ -67,15 +75,20 @@ def opening_files(series: IndexHistory, record: CloseRecord, written: str = "") 
         rolled = series.rolled()
     except INDEX_ERRORS:
         rolled = None
-    table, start = next_open_table(series, rolled) if rolled else None, _row_start(record)
-    actions = rows_as_csv(HEADERS["actions"], start, upcoming_rows(record, rolled, series.market.book))
-    values = rows_as_csv(HEADERS["values"], start, _values(record, rolled))
-    digest = blake2b(b"".join((actions, values, *(table.contents() if table else ()))), digest_size=16).hexdigest()
-    if digest == written:
+    start = _row_start(record)
+    bodies: dict[str, MemberTable | bytes | None] = {
+        "next_open": next_open_table(series, rolled) if rolled else None,
+        "actions": _with_header("actions", _upcoming_lines(record, rolled, series.market.book)),
+        "values": _with_header("values", rows_as_csv(start, _values(record, rolled))),
+    }
+    contents = b"".join(each.packed if isinstance(each, MemberTable) else each or b"" for each in bodies.values())
+    if (digest := sha256(contents).hexdigest()[:32]) == written:
         return digest, []
-    bodies = {"next_open": table.as_csv(HEADERS["next_open"], start) if table else None}
-    bodies |= {"actions": actions, "values": values}
     return digest, [file_item(record.index, record.day, kind, body) for kind, body in bodies.items()]
+
+
+def _with_header(kind: str, lines: str) -> bytes:
+    return f"{','.join(HEADERS[kind])}\n{lines}".encode()
 
 
 def removals(index: str, day: date) -> list[OutboxItem]:
@@ -87,38 +100,64 @@ def _row_start(record: CloseRecord) -> tuple[str, str]:
 
 
 def next_open_table(series: IndexHistory, rolled: Roll) -> MemberTable:
-    opened, index, instruments = rolled.opened, series.index, series.market.book.instruments_on(rolled.opened.day)
-    holding, days = opened.holding, opened.holding.price_days
-    fx = series.market.fx(index, holding.members, opened.previous.day, opened.day)
-    values, (symbols, currencies) = holding.values(index, fx), listed(instruments, holding.members)
+    opened, index = rolled.opened, series.index
+    holding, days, stored = opened.holding, opened.holding.price_days, series.stored(opened.holding, opened.day)
     dates = {
         day: str(price_date(day) or "") for day in (days[:1] if (days == days[0]).all() else np.unique(days)).tolist()
     }
-    columns = (
-        currencies,
-        holding.shares,
+    return MemberTable(
+        HEADERS["next_open"],
+        (str(opened.previous.day), index.id),
+        stored,
         holding.prices,
+        index.rounding.price,
         [dates[day] for day in days.tolist()] if len(dates) > 1 else dates[int(days[0])],
-        fx,
-        values,
-        values / values.sum(),
+        stored.rates_by_currency(series.market.fx(index, holding.members, opened.previous.day, opened.day)),
         str(opened.day),
-        *(holding.prices_for(each) if each in opened.divisors else None for each in VARIANTS[1:]),
+        [_own_prices(holding, each) if each in opened.divisors else None for each in VARIANTS[1:]],
     )
-    return MemberTable(symbols, columns)
 
 
-def upcoming_rows(record: CloseRecord, rolled: Roll | None, book: Book, escape: Escape = as_text) -> Rows:
-    if not (actions := book.actions_between(record.day, record.day + ACTION_NOTICE)):
+def _own_prices(holding: Holding, variant: Variant) -> OwnPrices:
+    if variant not in holding.overrides:
+        return [], []
+    rows = ((prices := holding.prices_for(variant)) != holding.prices).nonzero()[0]
+    return rows.tolist(), prices[rows].tolist()
+
+
+def upcoming_rows(record: CloseRecord, rolled: Roll | None, book: Book, escape: Escape) -> Rows:
+    return (_action_row(action, escape) for action in _upcoming(record, rolled, book))
+
+
+def _upcoming_lines(record: CloseRecord, rolled: Roll | None, book: Book) -> str:
+    start, known, lines = line_start(*_row_start(record)), _ACTION_LINES.setdefault(book, {}), [""]
+    for action in _upcoming(record, rolled, book):
+        if (line := known.get(id(action))) is None:
+            line = known[id(action)] = rows_as_csv((), [_action_row(action, as_text)])
+        lines.append(line)
+    return start.join(lines)
+
+
+def _action_row(action: Action, escape: Escape) -> Sequence[Cell]:
+    return str(action.ex_date), *(escape(getattr(action, name)) for name in ("symbol", "type", *ACTION_TERMS))
+
+
+def _upcoming(record: CloseRecord, rolled: Roll | None, book: Book) -> Iterator[Action]:
+    position = book.instruments.position
+    if rolled:
+        holdings = rolled.opened.previous.holding, rolled.rebalanced, rolled.opened.holding
+        members = np.concatenate([each.members for each in holdings])
+    else:
+        members = book.instruments.positions([symbol for symbol in record.members.symbols if symbol in position])
+    if not (actions := book.actions_near(members, record.day, record.day + ACTION_NOTICE)):
         return
-    symbols = set(record.members.symbols)
-    for holding in (rolled.rebalanced, rolled.opened.holding) if rolled else ():
-        symbols.update(listed(book.instruments, holding.members)[0])
+    is_held = np.zeros(len(position), np.bool_)
+    is_held[members] = True
     for action in actions:
-        if action.symbol in symbols and action.is_for(record.index) and not action.faults:
-            yield str(action.ex_date), *(escape(getattr(action, name)) for name in ("symbol", "type", *ACTION_TERMS))
+        if is_held[position[action.symbol]] and action.is_for(record.index) and not action.faults:
+            yield action
             if action.type in ("rename", "replacement") and action.other:
-                symbols.add(action.other)
+                is_held[position[action.other]] = True
 
 
 def _values(record: CloseRecord, rolled: Roll | None) -> Iterator[Sequence[Cell]]:

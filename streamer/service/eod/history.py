@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from streamer.eod.basket import Holding
 from streamer.eod.last_prices import ENTRY_LOOKBACK
 from streamer.eod.market import Market
 from streamer.eod.roll import AtFixings, Roll, at_fixings, roll
 from streamer.eod.verdict import Verdict, close_and_judge
 from streamer.ledger.feed import read_feed
+from streamer.ledger.holdings import StoredHolding, locate
 from streamer.ledger.reading import closes_before, ticker_owners
 from streamer.ledger.records import CloseRecord
 from streamer.model.arrays import Positions
@@ -20,7 +22,7 @@ from streamer.model.definitions import IndexDefinition
 from streamer.model.errors import CalculationError, CalendarError, InputError
 from streamer.model.feed_prices import FeedPrices
 from streamer.service.eod.records import record_of
-from streamer.service.eod.stored import close_of, closes_at_fixings
+from streamer.service.eod.stored import close_of, closes_at_fixings, is_quoted_as, stored_holding
 
 # What stops one index and leaves the others be.
 INDEX_ERRORS = (CalculationError, CalendarError, InputError)
@@ -53,9 +55,11 @@ class IndexHistory:
         last: CloseRecord | None,
         fixed: AtFixings,
         claims: Sequence[Claim],
+        members: Positions | None = None,
     ) -> None:
         self.index, self.market, self.last = index, market.for_index(index), last
         self.fixed, self._claims = fixed, claims
+        self._members = members  # of the last close, once they have been looked up
         self._rolled: Roll | None = None
 
     def next_day(self) -> date:
@@ -70,7 +74,8 @@ class IndexHistory:
     def rolled(self) -> Roll | None:
         """The roll from the last close, as the book now has it."""
         if self._rolled is None and self.last is not None:
-            close = close_of(self.last, self.market.book)
+            close = close_of(self.last, self.market.book, self._members)
+            self._members = close.holding.members
             self.fixed = at_fixings(self.index, close, self.fixed, self.market)
             self._rolled = roll(self.index, close, self.market, self.fixed)
         return self._rolled
@@ -85,9 +90,20 @@ class IndexHistory:
                     "An index's id is its file's name: change that back, or use another ticker or a later base_date"
                 )
         verdict = close_and_judge(index, rolled, market, is_official=True)
-        return Calculated(record_of(index, verdict, rolled, market), verdict, rolled)
+        members = self.stored(verdict.close.holding, verdict.close.day)
+        return Calculated(record_of(index, verdict, members, rolled, market), verdict, rolled)
+
+    def stored(self, holding: Holding, day: date) -> StoredHolding:
+        """On most days, the very one of the last close."""
+        quoted, last = self.market.book.instruments_on(day), self.last and self.last.members
+        is_same = last and holding.members is self._members and holding.shares.tobytes() == last.shares.tobytes()
+        if last and is_same and is_quoted_as(last, quoted, holding.members):
+            return last
+        return stored_holding(holding, quoted)
 
     def advance(self, record: CloseRecord) -> None:
+        if self.last and record.members is not self.last.members:
+            self._members = None
         self.last, self._rolled = record, None
 
 
@@ -116,9 +132,16 @@ def resume(
     after = min([*starts.values(), *filter(None, fixings)], default=date.max) - ENTRY_LOOKBACK
     feed = feed_of(connection, after)
     market, claims = Market(book, feed), _claims(connection, book, days, records)
+    located = locate([record.members for record in records.values()], book.instruments.symbol_column)
+    members = {index: places for index, places in zip(records, located, strict=True) if (places >= 0).all()}
     series = {
         index: IndexHistory(
-            book.indices[index], market, records.get(index), fixed.get(index, {}), claims.get(index, ())
+            book.indices[index],
+            market,
+            records.get(index),
+            fixed.get(index, {}),
+            claims.get(index, ()),
+            members.get(index),
         )
         for index in days
     }

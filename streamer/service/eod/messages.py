@@ -20,6 +20,7 @@ def announcements(
     """One message on each broker for each ticker; for a later version, only if level, divisor or status changed."""
     before = {level.ticker: float(level.published) for level in previous.levels} if previous else {}
     old = {level.ticker: level for level in replaced.levels} if replaced else {}
+    stamp = _stamp(book, record.index, record.day)
     for level in record.levels:
         was = old.pop(level.ticker, None)
         if was is None or not same_level(was, level):
@@ -27,7 +28,7 @@ def announcements(
             figures: dict[str, Any] = {"level": float(level.published), "divisor": level.divisor}
             figures["previous_close"] = before.get(level.ticker)
             correction = {"replaces": was and float(was.published), "reason": reason} if record.version > 1 else {}
-            yield from _items(book, record, record.version, level.ticker, status | figures | correction)
+            yield from _items(stamp, record, record.version, level.ticker, status | figures | correction)
     if replaced:
         yield from withdrawals(book, replaced, record.version, reason, keep={level.ticker for level in record.levels})
 
@@ -38,16 +39,16 @@ def withdrawals(
     for level in record.levels:
         if level.ticker not in keep:
             fields = {"status": "withdrawn", "level": None, "replaces": float(level.published), "reason": reason}
-            yield from _items(book, record, version, level.ticker, fields)
+            yield from _items(_stamp(book, record.index, record.day), record, version, level.ticker, fields)
 
 
 def _items(
-    book: Book, record: CloseRecord, version: int, ticker: str, fields: Mapping[str, object]
+    stamp: str, record: CloseRecord, version: int, ticker: str, fields: Mapping[str, object]
 ) -> Iterator[OutboxItem]:
     body = orjson.dumps(
         {
             "ticker": ticker,
-            "ts": _stamp(book, record.index, record.day),
+            "ts": stamp,
             "type": "close" if version == 1 else "correction",
             "date": record.day,
             "version": version,

@@ -1,6 +1,7 @@
 """Turns a calculated close into what the ledger keeps, and says whether two such records agree."""
 
 import math
+from array import array
 from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
@@ -13,7 +14,8 @@ from streamer.eod.completeness import fixings_of_action, fixings_used, price_dat
 from streamer.eod.market import Market
 from streamer.eod.roll import Roll
 from streamer.eod.verdict import Verdict, lines_by_ticker
-from streamer.ledger.records import CloseInputs, CloseRecord, DivisorChange, LevelRecord, StoredHolding
+from streamer.ledger.holdings import StoredHolding
+from streamer.ledger.records import CloseInputs, CloseRecord, DivisorChange, LevelRecord
 from streamer.model.actions import Action
 from streamer.model.arrays import published
 from streamer.model.book import Composition
@@ -23,28 +25,31 @@ from streamer.model.doubt import FIRST_RULES, RULES, codes_of
 from streamer.model.levels import status_of
 from streamer.model.rates import Quote
 from streamer.model.times import day_number, from_day_number
-from streamer.service.eod.stored import carried_of, listed
+from streamer.service.eod.stored import carried_of
 
 # Sums differ in their last digits between processors and releases of NumPy. That is no reason to restate.
 _SAME_NUMBER = 1e-12
 ACTION_TERMS = ("amount", "currency", "new", "held", "rights", "price", "other")
 
 
-def record_of(index: IndexDefinition, verdict: Verdict, rolled: Roll | None, market: Market) -> CloseRecord:
+def record_of(
+    index: IndexDefinition, verdict: Verdict, members: StoredHolding, rolled: Roll | None, market: Market
+) -> CloseRecord:
     """`rolled` is the roll that opened the day; the base date has none."""
     close, holding, instruments = verdict.close, verdict.close.holding, market.book.instruments_on(verdict.close.day)
-    symbols, currencies = listed(instruments, holding.members)
-    older = np.flatnonzero(holding.price_days != day_number(close.day))
+    older = (holding.price_days != day_number(close.day)).nonzero()[0]
     valuation = CloseInputs(
-        prices=holding.prices.tolist(),
+        prices=array("d", holding.prices.tobytes()),
         sources=(close.sources + np.uint8(ord("0"))).tobytes().decode(),
-        older_prices={symbols[row]: str(price_date(holding.price_days[row]) or "") for row in older},
+        older_prices={
+            instruments.symbols[holding.members[row]]: str(price_date(holding.price_days[row]) or "") for row in older
+        },
         variant_prices={
             variant: {instruments.symbols[member]: price for member, price in prices.items()}
             for variant, prices in holding.overrides.items()
         },
         price_decimals=index.rounding.price,
-        fx=dict(zip(currencies, close.fx.tolist(), strict=True)),
+        fx=members.rates_by_currency(close.fx),
         fixings=_dated(fixings_used(index, holding.members, close.day, market)),
         unpriced=verdict.unpriced,
         is_base=rolled is None,
@@ -57,7 +62,6 @@ def record_of(index: IndexDefinition, verdict: Verdict, rolled: Roll | None, mar
         currencies={each.ticker: each.valued_in for each in index.derived if each.valued_in},
         cross_rates=dict(close.cross_rates),
     )
-    members = StoredHolding(symbols, currencies, holding.shares.tolist())
     changes = list(_changes(index, rolled, market)) if rolled else []
     return CloseRecord(
         index.id, close.day, index.currency, members, valuation, _levels(index, verdict, rolled), changes
@@ -91,16 +95,11 @@ def _levels(index: IndexDefinition, verdict: Verdict, rolled: Roll | None) -> li
     kinds = {ticker: str(variant) for variant, ticker in index.tickers.items()}
     kinds |= {each.ticker: each.kind for each in index.derived}
     divisors = {str(variant): divisor for variant, divisor in close.divisors.items()}
-    for ticker, (line, level) in lines_by_ticker(index, rolled, close).items():
+    lines = lines_by_ticker(index, rolled, close)
+    texts = published([level for _, level in lines.values()], index.rounding.level)
+    for (ticker, (line, level)), text in zip(lines.items(), texts, strict=True):
         line, reasons = _in_plain_form(line, level, index, close), verdict.reasons[ticker]
-        figures = (
-            published([level], index.rounding.level)[0],
-            level,
-            divisors.get(kinds[ticker]),
-            line.priced_as,
-            line.scale,
-            line.offset,
-        )
+        figures = text, level, divisors.get(kinds[ticker]), line.priced_as, line.scale, line.offset
         records.append(LevelRecord(ticker, kinds[ticker], *figures, status_of(reasons), " ".join(codes_of(reasons))))
     return records
 
@@ -161,7 +160,12 @@ def _comparable(record: CloseRecord, with_status: bool) -> tuple[Any, ...]:
     members, valuation = record.members, record.valuation
     rates = (valuation.fx[currency] for currency in members.currencies)
     columns = zip(
-        map(major_unit, members.currencies), rates, members.shares, valuation.prices, valuation.sources, strict=True
+        map(major_unit, members.currencies),
+        rates,
+        members.shares.tolist(),
+        valuation.prices,
+        valuation.sources,
+        strict=True,
     )
     return (
         record.currency,

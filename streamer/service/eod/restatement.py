@@ -78,10 +78,10 @@ def restate(ledger: Ledger, book: Book, request: RestateRequest, now_ns: int) ->
             resume(connection, book, days, feed_on_demand(ledger)),
             reading.withdrawn_versions(connection),
         )
-    suspects = Suspects(ledger, book, heads)
+    suspects = Suspects(ledger, prints, heads)
     if heads and not request.dry_run:
         starts = {index: series.last.day if series.last else None for index, series in resumed.series.items()}
-        suspects.mark(prints, resumed.feed, compared_after(book, starts))
+        suspects.mark(resumed.feed, compared_after(book, starts))
     for index, series in resumed.series.items():
         plan = _Plan(series, request, withdrawn)
         try:

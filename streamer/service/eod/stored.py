@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 from datetime import date
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from sqlalchemy import Connection
 
 from streamer.eod.basket import Holding
 from streamer.eod.closing import CarriedDoubt, Close
 from streamer.eod.roll import AtFixings
 from streamer.ledger import reading
+from streamer.ledger.holdings import StoredHolding
 from streamer.ledger.records import CloseRecord
 from streamer.model.arrays import Positions
-from streamer.model.book import Book, Instruments
+from streamer.model.book import Book, Instruments, places_among
 from streamer.model.calendars import ONE_DAY
 from streamer.model.currencies import major_unit
 from streamer.model.doubt import Dispute, codes_of, reason_named
@@ -22,52 +23,45 @@ from streamer.model.errors import CalculationError
 from streamer.model.times import day_number, from_day_number
 
 
-def listed(instruments: Instruments, members: Positions) -> tuple[list[str], list[str]]:
-    """The members' symbols and quote currencies. The lists are shared, and must not be changed."""
-    return _listed(instruments, np.asarray(members, np.intp).tobytes())
+def stored_holding(holding: Holding, quoted: Instruments) -> StoredHolding:
+    (currencies, codes), members = quoted.by_currency, holding.members
+    return StoredHolding(quoted.symbol_column.take(members), (currencies, codes[members]), holding.shares)
 
 
-@lru_cache(4)
-def _listed(instruments: Instruments, members: bytes) -> tuple[list[str], list[str]]:
-    """Cached, since one index's day asks five times, and nearly always of the same members."""
-    positions, (currencies, codes) = np.frombuffer(members, np.intp), instruments.by_currency
-    return instruments.names(positions), np.array(currencies, object)[codes[positions]].tolist()
+def is_quoted_as(stored: StoredHolding, quoted: Instruments, members: Positions) -> bool:
+    (then, codes_then), (now, codes_now) = stored.by_currency, quoted.by_currency
+    recoded = np.array([now.index(currency) if currency in now else -1 for currency in then])
+    return recoded[codes_then].tobytes() == codes_now[members].tobytes()
 
 
-def close_of(record: CloseRecord, book: Book) -> Close:
-    """Raises `CalculationError` if the book no longer gives the record's figures the same meaning."""
+def close_of(record: CloseRecord, book: Book, members: Positions | None = None) -> Close:
+    """Raises `CalculationError` if the book no longer gives the record's figures the same meaning.
+
+    `members` saves looking up the record's symbols.
+    """
     stored, valuation, instruments = record.members, record.valuation, book.instruments
     try:
-        members = instruments.positions(stored.symbols)
+        members = instruments.positions(stored.symbol_column.to_pylist()) if members is None else members
     except KeyError as error:
         raise CalculationError(
             f"{error.args[0]}, a member at the close of {record.day}, is not an instrument. "
             "Put it back in instruments.csv"
         ) from None
-    quoted = book.instruments_on(record.day)
-    currencies = listed(quoted, members)[1]
-    _require_same_currencies(record, book, currencies)
-    if currencies == stored.currencies:
-        distinct, codes = quoted.by_currency
-        fx = np.array([valuation.fx.get(currency, np.nan) for currency in distinct])[codes[members]]
-    else:  # the same money under another code, such as GBX for GBp
-        fx = np.array([valuation.fx[currency] for currency in stored.currencies])
+    _require_same_currencies(record, book, members)
     price_days = np.full(len(members), day_number(record.day), np.int64)
     if older := valuation.older_prices:
-        for row, symbol in enumerate(stored.symbols):
-            if symbol in older:
-                price_days[row] = day_number(date.fromisoformat(older[symbol])) if older[symbol] else 0
+        rows = places_among(pa.array(list(older)), stored.symbol_column)
+        price_days[rows] = [day_number(date.fromisoformat(day)) if day else 0 for day in older.values()]
     overrides = {
         variant: {instruments.position[symbol]: price for symbol, price in prices.items()}
         for variant, prices in valuation.variant_prices.items()
     }
-    shares, prices = (np.fromiter(each, np.float64, len(each)) for each in (stored.shares, valuation.prices))
     return Close(
         record.index,
         record.day,
-        Holding(members, shares, prices, price_days, overrides),
+        Holding(members, stored.shares, np.array(valuation.prices), price_days, overrides),
         np.frombuffer(valuation.sources.encode(), np.uint8) - np.uint8(ord("0")),
-        fx,
+        stored.rates(valuation.fx),
         valuation.divisors,
         valuation.levels,
         valuation.decrements,
@@ -147,7 +141,7 @@ def _sized_by(record: CloseRecord, book: Book) -> Close:
         return Close(record.index, record.day, nothing, np.empty(0, np.uint8), np.empty(0), {}, valuation.levels, {})
 
 
-def _require_same_currencies(record: CloseRecord, book: Book, currencies: list[str]) -> None:
+def _require_same_currencies(record: CloseRecord, book: Book, members: Positions) -> None:
     """Neither message advises a restatement, which would read the old prices in the new currency."""
     index, stored = book.indices[record.index], record.members
     if record.currency != index.currency:
@@ -155,10 +149,12 @@ def _require_same_currencies(record: CloseRecord, book: Book, currencies: list[s
             f"{index.id} was in {record.currency} at the close of {record.day}, and is now in {index.currency}. "
             f"Change it back, and add a [[currency_variant]] for a level in {index.currency}"
         )
-    for symbol, then, now in (
-        zip(stored.symbols, stored.currencies, currencies, strict=True) if stored.currencies != currencies else ()
-    ):
-        if major_unit(then) != major_unit(now):
+    if is_quoted_as(stored, book.instruments_on(record.day), members):
+        return
+    for symbol, then in zip(stored.symbols, stored.currencies, strict=True):
+        if major_unit(then) != major_unit(
+            now := book.quote_currency(symbol, record.day)
+        ):  # GBX is the same money as GBp
             raise CalculationError(
                 f"{symbol} was in {then} at the close of {record.day}, and is now in {now}. "
                 f"{requoting_advice(then, now)}"
