@@ -106,7 +106,7 @@ def roll(index: IndexDefinition, close: Close, market: Market, fixed: AtFixings)
     doubt = replace(
         close.doubt,
         disputes=tuple(each for each in basket.disputes if each.member in basket.held),
-        unsound={**dict.fromkeys(map(str, unsound), close.day), **close.doubt.unsound},
+        unsound={**dict.fromkeys(sorted(unsound), close.day), **close.doubt.unsound},
     )
     carried = _with_holiday_prices(basket, holding, day) or rolled
     opened = RolledIndex(close, day, carried, basket.ex_dates, divisors, lines, derived, doubt)

@@ -74,14 +74,9 @@ def as_csv(packed: bytes) -> bytes:
             pieces.append(b"," * len(list(run)))
         else:
             pieces += b",", spelt_figures(*(_prices_with(prices, each) for each in run))
-    return b"".join(
-        (
-            ",".join(header).encode(),
-            b"\n",
-            start,
-            memoryview(joined([*pieces, b"\n" + start], len(prices)))[: -len(start)],
-        )
-    )
+    # Each line's end brings the start of the next, which saves a piece.
+    lines = memoryview(joined([*pieces, b"\n" + start], len(prices)))[: -len(start)]
+    return b"".join((",".join(header).encode(), b"\n", start, lines))
 
 
 @lru_cache(1)
