@@ -83,7 +83,7 @@ def roll(index: IndexDefinition, close: Close, market: Market, fixed: AtFixings)
     )
 
     basket = Basket(index, holding, market, close.day, close.doubt.disputes)
-    actions = market.book.actions_between(close.day, day)
+    actions = market.book.actions_near(holding.members, close.day, day)
     start = {variant: (divisor, basket.value(variant)) for variant, divisor in divisors.items() if actions}
     for action in actions:
         if apply_action(action, basket):
@@ -106,7 +106,7 @@ def roll(index: IndexDefinition, close: Close, market: Market, fixed: AtFixings)
     doubt = replace(
         close.doubt,
         disputes=tuple(each for each in basket.disputes if each.member in basket.held),
-        unsound={**dict.fromkeys(map(str, unsound), close.day), **close.doubt.unsound},
+        unsound={**dict.fromkeys(sorted(unsound), close.day), **close.doubt.unsound},
     )
     carried = _with_holiday_prices(basket, holding, day) or rolled
     opened = RolledIndex(close, day, carried, basket.ex_dates, divisors, lines, derived, doubt)
