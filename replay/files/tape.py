@@ -5,17 +5,17 @@ damaged row stops has then printed no level and sent nothing.
 """
 
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import starmap
-from typing import IO, TypeVar
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
 
+from replay.files.ahead import ahead
 from replay.files.direction import Direction
 from replay.files.fx_week import possible_zones
 from replay.files.inputs import Input, full_path
@@ -40,7 +40,6 @@ from streamer.model.errors import Fault
 from streamer.model.ticks import Kind, TickBatch, about_pairs
 from streamer.model.times import DAY_NS, NEVER_NS
 
-Item = TypeVar("Item")
 DAMAGED, AFTER_THE_END = "damaged", "after --to"
 # Loading the compiled loops takes about as long as they save on this much. Packed or piped rows have to be counted.
 _WORTH_COMPILED_BYTES, _WORTH_COMPILED_ROWS = 100 << 20, 3_000_000
@@ -102,7 +101,7 @@ class Tape:
             if zones and file.format is described:
                 reader.times.narrow_zones(zones)
             direction, first_piece, rows_before = Direction(), self._spool.pieces, self.account.rows
-            for headings, block in stack.enter_context(closing(_ahead(file.blocks))):
+            for headings, block in ahead(file.blocks, stack):
                 rows = reader.chosen(file.rows(headings, block))
                 read = reader.read(rows) if len(rows) else None
                 file.refuse_another_header(headings, rows)
@@ -114,7 +113,7 @@ class Tape:
                     self.account.rows += len(block.native)
                     self._add(_native(block, file.dialect), reader, Direction())
                 if self.account.rows >= _WORTH_COMPILED_ROWS:
-                    LOADER.start()
+                    LOADER.load()
                 on_block()
         if direction.is_newest_first and file.format.changes_only:
             cause = "runs from newest to oldest, so what its empty cells repeat is not known"
@@ -198,15 +197,6 @@ def _native(block: MessageBlock, dialect: Dialect) -> Reasoned:
     return Reasoned(rows, replace(batch, names=batch.names.dictionary_encode()), None)
 
 
-def _ahead(items: Iterator[Item]) -> Generator[Item, None, None]:
-    """Unpack and split the next block while this one is converted; zlib and pyarrow release the interpreter."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
-            yield item
-
-
 @contextmanager
 def read_tape(
     inputs: Sequence[Input], reading: Reading, account: Account, on_progress: Callable[[int], None] = lambda _: None
@@ -215,7 +205,7 @@ def read_tape(
     with closing(Tape(reading, account)) as tape:
         done, passed_over = 0, []
         if sum(each.size for each in inputs) >= _WORTH_COMPILED_BYTES:
-            LOADER.start()
+            LOADER.load()
         with ExitStack() as stack:
             rejects = Rejects(reading.rejects, stack)
             for each in inputs:

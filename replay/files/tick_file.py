@@ -8,6 +8,7 @@ from itertools import chain
 
 import pyarrow as pa
 
+from replay.files.ahead import ahead
 from replay.files.binary import DBN_START, PARQUET_START, Parquet, dbn_as_csv
 from replay.files.header import Header, detected, misfit
 from replay.files.inputs import full_path
@@ -72,7 +73,7 @@ class TickFile:
         else:
             if not source.is_workbook and not source.start.startswith(_BYTE_ORDER_MARKS):
                 self._applied.add("encoding")
-            self.blocks = self._text(text_of(source, self._score, self.dialect))
+            self.blocks = self._text(ahead(text_of(source, self._score, self.dialect), stack))
 
     @property
     def origin(self) -> Origin:

@@ -1,4 +1,4 @@
-"""Gets the compiled loops ready in the background, once a process has enough to read. Nothing ever waits for them.
+"""Gets the compiled loops ready in the background, once a process has enough to read. Nothing waits for the compiler.
 
 Compiling holds the interpreter for many seconds, so another process does it, and this one reads the result from a
 cache. Until then, or if that fails, ordinary code gives the same results.
@@ -36,7 +36,7 @@ class Loops(NamedTuple):
 
 
 class Loader:
-    """`loops` is None until they are ready. A feed tells it of each reading with `count`, and a file calls `start`."""
+    """`loops` is None until they are ready. A feed tells it of each reading with `count`, and a file calls `load`."""
 
     def __init__(self) -> None:
         self.loops: Loops | None = None
@@ -45,18 +45,24 @@ class Loader:
         self._compiler: subprocess.Popen[bytes] | None = None
         self._temporary: str | None = None
         self._lock = threading.Lock()
+        self._has_tried_cache = threading.Event()
 
     def count(self, ticks: int) -> None:
         self._ticks += ticks
         if self._ticks >= WORTHWHILE_TICKS and not self._thread:
-            self.start()
+            self._start()
+
+    def load(self) -> None:
+        """Wait for them if they are already compiled. Beside other work, loading would take several times as long."""
+        self._start()
+        self._has_tried_cache.wait()
 
     def wait(self) -> Loops | None:
         """Load them now, as a benchmark or an image's build does."""
-        self.start().join()
+        self._start().join()
         return self.loops
 
-    def start(self) -> threading.Thread:
+    def _start(self) -> threading.Thread:
         with self._lock:
             if not self._thread:
                 atexit.register(self._end)
@@ -65,9 +71,9 @@ class Loader:
             return self._thread
 
     def _load(self) -> None:
-        if os.environ.get("STREAMER_NO_COMPILE"):
-            return
         try:
+            if os.environ.get("STREAMER_NO_COMPILE"):
+                return
             from streamer.compiled.loops.build import NotBuilt, build
 
             folder = self._folder()
@@ -77,6 +83,7 @@ class Loader:
                 if not isinstance(error, NotBuilt):  # a damaged file would fail the compiler too
                     for file in Path(folder).glob("*/*"):
                         file.unlink(missing_ok=True)
+                self._has_tried_cache.set()
                 self._compile(folder)
                 loops = build(folder, may_compile=False)
             self.loops = Loops(*loops)
@@ -84,6 +91,8 @@ class Loader:
         except Exception as error:
             if not self._is_ending:
                 log.warning("the compiled reader cannot be used, so reading is slower", extra={"error": repr(error)})
+        finally:
+            self._has_tried_cache.set()
 
     def _folder(self) -> str:
         """Numba notices a change only in a loop's own file, so each version of the sources has its own folder."""

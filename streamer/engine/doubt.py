@@ -34,6 +34,9 @@ class Disputed(NamedTuple):
     alternatives: Floats
 
 
+_UNDISPUTED = Disputed(np.empty(0, np.intp), np.empty(0, np.uint32), np.empty(0))
+
+
 def questioned_instruments(cohort: Cohort) -> list[int]:
     """Those that an `accept` can vouch for, although the guard has nothing against them today."""
     if cohort.disputes is None:
@@ -71,6 +74,8 @@ class MarketDoubt:
 
     def _disputed(self, day: int) -> Disputed:
         table, guard = self.markets.prices.state.days[day], self.markets.prices.guard
+        if not (np.count_nonzero(table.dispute) or np.count_nonzero(table.jump_to)):
+            return _UNDISPUTED
         slots = np.flatnonzero(table.dispute != 0)
         jumps = {slot: guard.jump_alternative(slot, table, day) for slot in np.flatnonzero(table.jump_to > 0).tolist()}
         jumps = {slot: alternative for slot, alternative in jumps.items() if alternative}
@@ -164,7 +169,7 @@ class CohortDoubt:
                 stands &= (found.reasons[places] != Reason.UNEXPLAINED_JUMP) | (day == cohort.day)
                 parts.append((columns[stands], found.reasons[places][stands], found.alternatives[places][stands]))
         if not parts:
-            return Disputed(np.empty(0, np.intp), np.empty(0, np.uint32), np.empty(0)), np.empty(0)
+            return _UNDISPUTED, np.empty(0)
         columns, reasons, alternatives = map(np.concatenate, zip(*parts, strict=True))
         gaps = np.abs(alternatives - values.prices[columns]) * values.fx[columns]
         order = np.lexsort((-gaps, columns))

@@ -86,13 +86,12 @@ class Rates:
 
     def renew_references(self, now_ns: int) -> None:
         """A pair that has gone quiet is compared with the fixings from when those are the newer."""
-        quiet = np.flatnonzero(self._fresh_until_ns() < now_ns)
         if fixings := [
             each for each in self._fixings(self._listed, now_ns // DAY_NS + 1, now_ns) if each.ts_ns <= now_ns
         ]:
             if self._implied is None or self._implied[0] != fixings:
                 self._implied = fixings, *_implied_rates(self._pairs, fixings)
-            _, rates, fixed_ns = self._implied
+            (_, rates, fixed_ns), quiet = self._implied, np.flatnonzero(self._fresh_until_ns() < now_ns)
             newer = quiet[fixed_ns[quiet] > self.table.ts_ns[quiet]]
             self.last.refer_to(newer, rates[newer], _ALWAYS)
         self.last.renew_references()

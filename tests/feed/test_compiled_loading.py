@@ -34,9 +34,9 @@ print(len(Decoder().decode(Fetched(Partition("ticks", 0), 0, 1000, [tick] * 1000
 # It ends as soon as the compiler has started.
 COLD_START = """
 import time
-from streamer.compiled.loading import LOADER, WORTHWHILE_TICKS
+from streamer.compiled.loading import LOADER
 
-LOADER.count(WORTHWHILE_TICKS)
+LOADER.load()
 while not LOADER._compiler:
     time.sleep(0.01)
 print(LOADER._compiler.pid, LOADER._compiler.args[-1], LOADER.loops)
@@ -95,6 +95,11 @@ def test_without_numba_there_is_one_warning(monkeypatch, caplog):
     loader = Loader()
     assert (loader.wait(), loader.wait()) == (None, None)
     assert [record.levelno for record in caplog.records] == [logging.WARNING]
+
+
+def test_a_replay_waits_for_loops_that_are_compiled_already(loops):
+    (loader := Loader()).load()
+    assert loader.loops == loops
 
 
 def test_it_can_be_turned_off(monkeypatch):

@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from streamer.model.errors import Fault, InputError
 
-CHUNK_BYTES = 1 << 21
+CHUNK_BYTES = 1 << 22
 DEEPEST_PACKING = 3
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 # Whatever else is in a folder or an archive is taken for data, so that a file with an odd name is never passed over.
