@@ -61,6 +61,7 @@ bench: $(DEV)/ready $(PEERS)/ready
 	$(DEV)/bin/python -m benchmarks --peers $(PEERS)/bin/python $(ARGS)
 
 chaos: $(DEV)/ready
+	SIMULATION_SEEDS=100 $(DEV)/bin/pytest -n $(WORKERS) tests/live/test_simulation.py
 	$(DEV)/bin/python -m tests.mishaps
 	$(DEV)/bin/python -m tests.cluster_chaos
 	$(DEV)/bin/python -m tests.chaos $(ARGS)

@@ -1,12 +1,15 @@
 """The `streamer` command: argument parsing and printing only."""
 
 import gc
+import os
 import sys
 
 INTERRUPTED = 130
 
 
 def main() -> None:
+    # Nothing here multiplies dense matrices, and starting OpenBLAS's threads would cost every command.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         # Imported here, so that Ctrl-C is quiet while the command loads too.
         from streamer.cli.app import run

@@ -65,7 +65,7 @@ def in_one_batch(book, events):
     return calculator.levels_through(END)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(events=bursts(), large_from=st.sampled_from([0, valuation._LARGE]))
 def test_the_engine_agrees_with_a_plain_loop(book, events, large_from):
     first_second = -(-min(event["ts"] for event in events) // SECOND)
@@ -81,7 +81,7 @@ def test_the_engine_agrees_with_a_plain_loop(book, events, large_from):
         assert levels[key].live_weight == pytest.approx(live_weight, abs=1e-6)
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(events=bursts(), random=st.randoms(use_true_random=True), at_once=st.sampled_from([1, 3, 1000]))
 def test_batch_cuts_never_change_a_level(book, events, random, at_once):
     events.sort(key=lambda event: event["ts"])

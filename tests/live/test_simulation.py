@@ -1,6 +1,7 @@
 """Seeded schedules of crashes, delays, repeats and batch cuts. A failure's seed is in the name of its test."""
 
 import asyncio
+import os
 from datetime import date
 from functools import cache
 
@@ -13,6 +14,7 @@ from tests.live.simulation import COMMIT_STEPS, STARTS, Past, World, market, sim
 
 MARKETS = 10
 DAYS = (date(2024, 3, 25), date(2024, 3, 26))
+SEEDS = int(os.environ.get("SIMULATION_SEEDS", "20"))
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +61,7 @@ def assert_whole(world):
     assert rejected(world) == sorted(bad)
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(3 * SEEDS))
 def test_on_the_event_clock_the_output_is_that_of_an_undisturbed_run(book, seed):
     world, calm = finished(book, market(seed % MARKETS), seed), undisturbed(book, seed % MARKETS)
 
@@ -68,7 +70,7 @@ def test_on_the_event_clock_the_output_is_that_of_an_undisturbed_run(book, seed)
     assert_whole(world)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(SEEDS))
 def test_on_the_wall_clock_every_boundary_is_published_once_and_can_be_rebuilt(book, seed):
     world = finished(book, market(seed), seed, on_wall=True)
     audits = [asyncio.run(audit_levels(Past(world), day)) for day in DAYS]
