@@ -88,11 +88,7 @@ def _create(scratch: str, contents: bytes, path: str) -> None:
 def _flush(scratches: Sequence[tuple[str, str]]) -> None:
     for path, scratch in scratches:
         try:
-            descriptor = os.open(scratch, os.O_RDWR)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+            _sync(scratch, os.O_RDWR)
         except OSError as error:
             raise _unwritable(path, error) from None
 
@@ -100,14 +96,18 @@ def _flush(scratches: Sequence[tuple[str, str]]) -> None:
 def flush_folder(folder: str) -> None:
     """A file's new name, or its removal, outlasts a power cut only after this."""
     try:
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        _sync(folder, os.O_RDONLY)
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.EACCES, errno.EINVAL):  # some systems cannot flush a folder
             raise _unwritable(folder, error) from None
+
+
+def _sync(path: str, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def _scratch_name(name: str) -> str:

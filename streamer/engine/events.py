@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from streamer.model.arrays import Codes, Flags, Floats, Ints, Positions, is_sorted
+from streamer.model.book import places_among
 from streamer.model.times import NEVER_NS
 
-UNKNOWN = -1
+UNKNOWN = -1  # as `places_among` gives it
 # From each batch at a time. Merging a whole backlog at once would leave the cache.
 _PIECE = 30_000
 
@@ -39,8 +39,7 @@ class NameLookup:
         # Arrow hashes every known name on each call, which only a large batch repays.
         if len(names) * 4 < len(self._array):
             return np.array([self._position.get(name, UNKNOWN) for name in names.to_pylist()], np.intp)
-        found: Positions = pc.index_in(names, self._array).fill_null(UNKNOWN).to_numpy().astype(np.intp)
-        return found
+        return places_among(names, self._array)
 
     def _positions_in(self, dictionary: pa.Array) -> Positions:
         """A reader's dictionary is usually the last one, or that with a few more names."""

@@ -152,9 +152,8 @@ def _require_same_currencies(record: CloseRecord, book: Book, members: Positions
     if is_quoted_as(stored, book.instruments_on(record.day), members):
         return
     for symbol, then in zip(stored.symbols, stored.currencies, strict=True):
-        if major_unit(then) != major_unit(
-            now := book.quote_currency(symbol, record.day)
-        ):  # GBX is the same money as GBp
+        now = book.quote_currency(symbol, record.day)
+        if major_unit(then) != major_unit(now):  # GBX is the same money as GBp
             raise CalculationError(
                 f"{symbol} was in {then} at the close of {record.day}, and is now in {now}. "
                 f"{requoting_advice(then, now)}"
