@@ -134,11 +134,14 @@ def test_the_theme_follows_the_system_until_it_is_chosen(page, url):
 def test_a_server_that_stops_answering_takes_every_live_badge_with_it(page, url):
     page.goto(url)
     expect(page.locator("#rows .badge:visible").last).to_contain_text("Firm")
-    hanging = []
+    hanging, given_up = [], []
+    page.on("requestfailed", lambda request: given_up.append(request))
     page.route("**/api/**", lambda route: hanging.append(route))
+    # Until a question hangs, a slow answer to the one before may still come, and rightly bring the badges back.
+    wait_for(lambda: page.title() and hanging, "a question to hang")  # Playwright hears the page only during a call
     expect(page.locator("#alerts")).to_contain_text("Nothing here is live")
     assert {text[1:] for text in page.locator(".badge:visible").all_text_contents()} == {"Not live"}
-    assert len(hanging) <= 2
+    assert len(hanging) - len(given_up) <= 1
     page.unroute("**/api/**")
     expect(page.locator("#rows .badge:visible").last).to_contain_text("Firm")
 
