@@ -4,10 +4,10 @@ import struct
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+import google_crc32c
 import numpy as np
 from aiokafka.errors import CorruptRecordException
 from aiokafka.record.memory_records import MemoryRecords
-from aiokafka.record.util import calc_crc32c
 
 from streamer.compiled import layout
 from streamer.compiled.loading import Loops
@@ -93,7 +93,7 @@ class Batches:
                 self._place, self.position = end, max(self.position, first_offset + 1)
                 return _Batch(data[place:end], first_offset, _CODEC, 0, -1)
             checksum, attributes, span, first_ms, last_ms, producer, count = _HEADER.unpack_from(data, place)
-            if calc_crc32c(data[place + _CHECKED_FROM : end]) != checksum or count < 0:
+            if google_crc32c.value(data[place + _CHECKED_FROM : end]) != checksum or count < 0:
                 raise CorruptRecordException(f"the batch at offset {first_offset} fails its checksum")
             self._place, self.position = end, max(self.position, first_offset + span + 1)
             stamp_ms = last_ms if attributes & _STAMPED_BY_BROKER else first_ms
