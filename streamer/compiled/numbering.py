@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from streamer.compiled.loading import Loops
 from streamer.model.arrays import Codes, Int32s
 
-_FIRST_ROOM, _BYTES_EACH, _SLOTS_EACH = 1 << 10, 16, 4
+_FIRST_ROOM, _BYTES_EACH, _SLOTS_EACH = 1 << 10, 16, 2
 
 
 class Numbering:
@@ -61,5 +61,5 @@ class Numbering:
 
 
 def _empty(room: int, size_bytes: int) -> tuple[NDArray[Any], ...]:
-    state = np.array([0, secrets.randbits(63)], np.int64)
-    return np.zeros(room * _SLOTS_EACH, np.int32), np.zeros(room + 1, np.int32), np.zeros(size_bytes, np.uint8), state
+    slots, state = np.zeros(2 * room * _SLOTS_EACH, np.int64), np.array([0, secrets.randbits(63)], np.int64)
+    return slots, np.zeros(room + 1, np.int32), np.zeros(size_bytes, np.uint8), state

@@ -1,7 +1,7 @@
 """Measures what speaks against each level: disputed prices, silent members and stale rates."""
 
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -50,9 +50,19 @@ class MarketDoubt:
 
     def __init__(self, markets: Markets, time_ns: int, started_ns: int) -> None:
         self.markets, self.time_ns, self.started_ns = markets, time_ns, started_ns
-        self.disputed = cache(self._disputed)
-        self.silent = cache(lambda day: markets.silent(day, time_ns))
         self._versions = markets.versions
+        self._disputed: dict[int, Disputed] = {}
+        self._silent: dict[int, Flags] = {}
+
+    def disputed(self, day: int) -> Disputed:
+        if day not in self._disputed:
+            self._disputed[day] = self._find_disputed(day)
+        return self._disputed[day]
+
+    def silent(self, day: int) -> Flags:
+        if day not in self._silent:
+            self._silent[day] = self.markets.silent(day, self.time_ns)
+        return self._silent[day]
 
     def still_holds(self, time_ns: int) -> bool:
         """Whether all is the same at a later time. That spares a replay most of the work between sparse ticks."""
@@ -72,7 +82,7 @@ class MarketDoubt:
                 times.append(int(table.ts_ns[heard].min(initial=self.time_ns)) + setup.exchange_silence_ns)
         return min(times, default=NEVER_NS)
 
-    def _disputed(self, day: int) -> Disputed:
+    def _find_disputed(self, day: int) -> Disputed:
         table, guard = self.markets.prices.state.days[day], self.markets.prices.guard
         if not (np.count_nonzero(table.dispute) or np.count_nonzero(table.jump_to)):
             return _UNDISPUTED

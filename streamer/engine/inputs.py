@@ -4,6 +4,7 @@ These are written to the journal by field name, so that any level can be rebuilt
 A field that is added needs a default, with which an older entry means what it meant when it was written.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cache, cached_property
@@ -52,7 +53,7 @@ class Hours:
     in_auction: Flags | None = None  # by row and exchange: open, but only for the closing auction
 
     def row(self, ts_ns: int) -> int:
-        return int(self.edges_ns.searchsorted(ts_ns, "right"))
+        return bisect_right(self._edges, ts_ns)
 
     def is_open(self, ts_ns: int) -> Flags:
         return np.asarray(self.trading_day[self.row(ts_ns)] != SHUT)
@@ -84,6 +85,10 @@ class Hours:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
+    def _edges(self) -> list[int]:
+        return list(self.edges_ns.tolist())
+
+    @cached_property
     def _continuous(self) -> Ints:
         """As `trading_day`, less the closing auctions, in which it is normal for nothing to trade."""
         return self.trading_day if self.in_auction is None else np.where(self.in_auction, SHUT, self.trading_day)
@@ -91,7 +96,7 @@ class Hours:
     @cached_property
     def _spans(self) -> Callable[[int], list[list[tuple[int, int]]]]:
         """By day, each exchange's stretches of continuous trading."""
-        edges, continuous = self.edges_ns.tolist(), self._continuous
+        edges, continuous = self._edges, self._continuous
 
         def spans(day: int) -> list[list[tuple[int, int]]]:
             rows = (np.flatnonzero(column == day).tolist() for column in continuous.T)

@@ -64,7 +64,9 @@ class LastPrices:
         """Accept what `_apply` would of the slots that are already plain, and return the other events."""
         state, day = self._slots, int(days[0])
         counts, rest = np.zeros(len(self._plain_on), np.int64), np.empty(len(days), np.int64)
-        columns = tuple(np.require(column, requirements=("C", "A")) for column in (*events, days))
+        columns = tuple(
+            each if each.flags.c_contiguous and each.flags.aligned else each.copy() for each in (*events, days)
+        )
         limits = self._plain_on, state.reference, state.resume_ns
         history = state.ts_ns, state.top, state.past_prices.ravel(), state.past_ts_ns.ravel()
         rest = rest[: loops.take_trades(columns, day, self.guard.band, limits, history, counts, rest)]

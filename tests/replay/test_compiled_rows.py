@@ -1,9 +1,12 @@
 """The compiled loops read a tick file as pyarrow does: the same events, warnings and refusals. Each test is seeded."""
 
 import random
+import re
 from datetime import UTC, datetime
 from unittest.mock import patch
 
+import numpy as np
+import pyarrow as pa
 import pytest
 
 from replay.files import plain_rows, tape
@@ -11,7 +14,9 @@ from replay.files.inputs import Input
 from streamer.book.reading import sources
 from streamer.book.ticks.description import load_format
 from streamer.book.ticks.options import Account, Reading
+from streamer.compiled.layout import DECIMAL
 from streamer.compiled.loading import LOADER, Loader
+from streamer.compiled.numbering import Numbering
 from streamer.model.errors import StreamerError
 from tests.replay.support import run, save
 from tests.replay.test_fuzzing import ROUNDS, mangled
@@ -92,6 +97,28 @@ def test_both_ways_agree_on_sound_odd_and_mangled_files(tmp_path, loops, convert
         path = save(tmp_path, "ticks.csv", mangled(text, seed) if seed % 3 == 2 else text)
         assert outcome(path, reading, loops) == outcome(path, reading, None), f"seed {seed}"
     assert sum(converted) > 15 * ROUNDS, "the compiled loops took too little for this to show anything"
+
+
+def test_a_short_decimal_is_pythons_float_or_is_left_alone(loops):
+    chance, value = random.Random(1), np.empty(1, np.int64)
+    for _ in range(20_000):
+        text = bytes(chance.choices(b"0123456789" * 4 + b"....,/:- \xff\xba", k=chance.randint(1, 10)))
+        data, spans = (
+            np.frombuffer(b"9" + text + b"9" * chance.randrange(9), np.uint8),
+            np.int32([[1], [1 + len(text)]]),
+        )
+        if loops.read_cells(data, *spans, DECIMAL, value):
+            assert value.view(np.float64)[0] == float(text), text
+        else:
+            assert not re.fullmatch(rb"(0|[1-9]\d*)(\.\d+)?", text), text
+
+
+def test_texts_that_differ_only_in_length_or_in_a_late_byte_get_their_own_numbers(loops):
+    texts = [start + "\0" * zeros for start in ("", "A", "ABCDEFGH", "ABCDEFGHI", "ABCDEFGHJ") for zeros in range(10)]
+    texts += map(str, range(5000))  # so that the table grows
+    numbering = Numbering(loops)
+    assert numbering.number(pa.array(texts * 2)).tolist() == [*range(len(texts))] * 2
+    assert numbering.texts.to_pylist() == texts
 
 
 def test_a_fault_in_a_converted_row_quotes_the_file(tmp_path, compiled, converted):

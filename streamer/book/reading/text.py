@@ -13,6 +13,7 @@ from streamer.book.reading.dialect import Dialect
 from streamer.model.arrays import Ints
 
 LONGEST_LINE_BYTES = 1 << 20
+_IN_CACHE_BYTES = 1 << 18
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -71,10 +72,10 @@ def passages(chunks: Iterable[bytes], dialect: Dialect) -> Iterator[Passage]:
 
 
 def _passage(data: bytes, first_line: int, dialect: Dialect) -> Passage:
-    is_end, half = np.frombuffer(data, np.uint8) == ord("\n"), LONGEST_LINE_BYTES // 2
+    codes, half = np.frombuffer(data, np.uint8), LONGEST_LINE_BYTES // 2
     # An overlong line would cover one of these stretches whole, and looking for that costs next to nothing.
     if any(data.find(b"\n", start, start + half) < 0 for start in range(0, len(data), half)):
-        lengths = np.diff(np.flatnonzero(is_end), prepend=-1)
+        lengths = np.diff(np.flatnonzero(codes == ord("\n")), prepend=-1)
         if lengths.max() > LONGEST_LINE_BYTES:
             raise _overlong(first_line + int(lengths.argmax()), dialect)
     if not data.isascii():
@@ -85,7 +86,8 @@ def _passage(data: bytes, first_line: int, dialect: Dialect) -> Passage:
         except UnicodeDecodeError:
             dialect.guessed_from_line = dialect.guessed_from_line or first_line
             data = data.decode(errors="surrogateescape").translate(_AS_WINDOWS_1252).encode()
-    return Passage(data, first_line, int(np.count_nonzero(is_end)))
+    pieces = (codes[start : start + _IN_CACHE_BYTES] for start in range(0, len(codes), _IN_CACHE_BYTES))
+    return Passage(data, first_line, sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces))
 
 
 def _overlong(line: int, dialect: Dialect) -> Exception:

@@ -112,7 +112,8 @@ class Times:
         if role == "date" and self._rules.at is not None:
             return _combined(rows.days(role, required=True), np.int64(in_nanoseconds(self._rules.at))), True
         if pa.types.is_timestamp(cells.type):
-            counts = cells.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+            counts = cells.cast(pa.int64())
+            counts = (counts.fill_null(NO_TIME) if counts.null_count else counts).to_numpy()
             return _scaled(counts, cells.type.unit), cells.type.tz is None
         since_midnight = role == "time" and self._rules.encoding != "auto"
         has_date_apart = self._is_feed and role == "time" and "date" in rows

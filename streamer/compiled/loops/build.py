@@ -42,7 +42,7 @@ def _signatures() -> dict[Any, tuple[Any, ...]]:
 
     data, codes, int32s = array(types.uint8, readonly=True), array(types.uint8), array(types.int32)
     ints, grid = array(types.int64), array(types.int64, 2)
-    table, shapes = group(int32s, int32s, codes, ints), group(ints, codes, ints)
+    table, shapes = group(ints, int32s, codes, ints), group(ints, codes, ints)
     figures = group(grid, types.int64, types.int64, types.float64, *[types.boolean] * 3)
     scratch, found = group(grid, ints, codes), group(int32s, ints, array(types.float64))
     spans, floats = array(types.int32, readonly=True), array(types.float64)

@@ -4,7 +4,7 @@ import numpy as np
 
 from streamer.compiled import layout
 from streamer.compiled.loops.jit import STRETCH, Word, at, bits_before, compiled, matches_at, word_at
-from streamer.compiled.loops.values import FAILED, iso_minute, iso_seconds, nearest_float, number
+from streamer.compiled.loops.values import FAILED, iso_minute, iso_seconds, nearest_float, number, short_decimal
 from streamer.model.arrays import Codes, Int32s, Ints
 
 _QUOTE, _LINE_FEED = b'"\n'
@@ -57,18 +57,29 @@ def _read_times(data: Codes, starts: Int32s, ends: Int32s, has_zone: bool, value
 
 
 @compiled
+def _read_decimals(data: Codes, starts: Int32s, ends: Int32s, values: Ints) -> bool:
+    for row in range(len(values)):
+        start, end = at(starts, row), at(ends, row)
+        decimal = short_decimal(data, start, end)
+        if np.isnan(decimal) and start < end:
+            after, digits, power, _ = number(data, start, end)
+            decimal = nearest_float(digits, power)
+            if after != end or np.isnan(decimal):
+                return False
+        values[Word(row)] = np.float64(decimal).view(np.int64)
+    return True
+
+
+@compiled
 def read_cells(data: Codes, starts: Int32s, ends: Int32s, form: int, values: Ints) -> bool:
     """Returns whether every cell had that form. A decimal is given as its float's bits, and is NaN if it is empty."""
     if form in (layout.INSTANT, layout.LOCAL_TIME):
         return _read_times(data, starts, ends, form == layout.INSTANT, values)
+    if form == layout.DECIMAL:
+        return _read_decimals(data, starts, ends, values)
     for row in range(len(values)):
-        start, end = at(starts, row), at(ends, row)
-        after, value, power, is_integer = number(data, start, end)
-        is_sound = after == end and is_integer and value >= 0
-        if form == layout.DECIMAL:
-            decimal = nearest_float(value, power) if after == end else np.nan
-            value, is_sound = np.float64(decimal).view(np.int64), start == end or not np.isnan(decimal)  # type: ignore[assignment]
-        if not is_sound:
+        after, value, _, is_integer = number(data, at(starts, row), at(ends, row))
+        if after != at(ends, row) or not is_integer or value < 0:
             return False
         values[Word(row)] = value
     return True

@@ -1,5 +1,7 @@
 """Reads JSON's strings and numbers, and prices and times from them. Each gives up on whatever is unusual."""
 
+from typing import Any
+
 import numpy as np
 
 from streamer.compiled.loops.jit import EACH, Word, at, bytes_before, compiled, word_at
@@ -70,21 +72,47 @@ def _character_length(data: Codes, place: int, end: int) -> int:
 
 
 @compiled
+def _not_digits(word: Any) -> Any:
+    """Given bytes less `_ZERO`, sets the top bit of each that is not a digit. One not ASCII may set the next too."""
+    return ((word + EACH * Word(0x80 - 10)) | word) & EACH * Word(0x80)
+
+
+@compiled
+def _eight_digits(word: Any) -> Any:
+    """Neighbours are added in pairs, then fours, then all eight."""
+    word = (word * Word(10) + (word >> Word(8))) & Word(0x00FF00FF00FF00FF)
+    word = (word * Word(100) + (word >> Word(16))) & Word(0x0000FFFF0000FFFF)
+    return (word * Word(10_000) + (word >> Word(32))) & Word(0xFFFFFFFF)
+
+
+@compiled
 def _digits(data: Codes, place: int, end: int, value: int) -> tuple[int, int]:
     """`value` with these digits added, and the place after them. From 20 digits the value means nothing."""
     count = 8
     while count == 8:
         word = word_at(data, place, end) ^ EACH * Word(_ZERO)
-        count = bytes_before(((word + EACH * Word(0x80 - 10)) | word) & EACH * Word(0x80))
+        count = bytes_before(_not_digits(word))
         if count:
-            # Neighbours are added in pairs, then fours, then all eight.
-            word <<= Word(64 - 8 * count)
-            word = (word * Word(10) + (word >> Word(8))) & Word(0x00FF00FF00FF00FF)
-            word = (word * Word(100) + (word >> Word(16))) & Word(0x0000FFFF0000FFFF)
-            word = (word * Word(10_000) + (word >> Word(32))) & Word(0xFFFFFFFF)
-            value = np.int64(Word(value) * Word(at(_TENS, count)) + word)  # type: ignore[assignment]
+            added = _eight_digits(word << Word(64 - 8 * count))
+            value = np.int64(Word(value) * Word(at(_TENS, count)) + added)  # type: ignore[assignment]
         place += count
     return value, place
+
+
+@compiled
+def short_decimal(data: Codes, start: int, end: int) -> float:
+    """Up to eight bytes of digits, with at most one point between them, as most prices are. Anything else is NaN."""
+    if not 0 < end - start <= 8:
+        return np.nan
+    word = (word_at(data, start, end) ^ EACH * Word(_ZERO)) << Word(64 - 8 * (end - start))
+    others, decimals = _not_digits(word), 0
+    if others:
+        point = bytes_before(others)
+        decimals, before = 7 - point, (Word(1) << Word(8 * point)) - Word(1)
+        if others & (others - Word(1)) or not 0 < decimals < end - start - 1 or at(data, end - 1 - decimals) != _POINT:
+            return np.nan
+        word = (word & before) << Word(8) | (word & (~before << Word(8)))
+    return float(np.int64(_eight_digits(word)) / _POWERS[Word(decimals)])
 
 
 @compiled
