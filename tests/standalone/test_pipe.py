@@ -1,15 +1,18 @@
 """`run --standalone --source -`."""
 
+import asyncio
 import sqlite3
 from contextlib import closing
+from unittest.mock import patch
 
 import pytest
 
-from streamer.model.errors import StoredFormatError
+from streamer.model.errors import StoredFormatError, StreamerError
 from streamer.model.times import DAY_NS
-from streamer.service.decoding.decoder import Decoder
-from streamer.service.standalone.feeds import LONGEST_LINE_BYTES, _Repeats, lines_of
-from streamer.service.standalone.store import KEPT_DAYS, TICKS, Chunk, LocalStore, StateError
+from streamer.service.live.book_watch import BookWatch
+from streamer.service.standalone.feeds import LONGEST_LINE_BYTES, PipeFeed, lines_of
+from streamer.service.standalone.source import LocalSource
+from streamer.service.standalone.store import KEPT_DAYS, TICKS, LocalStore, StateError
 from tests.standalone.support import lines, standalone, stored_levels
 from tests.support.books import DEFINITION, FILES, make_book, write_book
 from tests.support.commands import streamer, table
@@ -20,6 +23,14 @@ PIPED = ("run", "--standalone", "--source", "-", "--port", 0)
 
 def tick(time, symbol, price, day=25, **more):
     return {"symbol": symbol, "ts": f"2024-03-{day}T{time}Z", "price": price, **more}
+
+
+# In time order, with B at the time of b. # is no tick, and ~ is the first half of c.
+LINES = {
+    name: lines(tick(f"13:30:0{second}", name.upper(), 100 + name.isupper())).strip().encode()
+    for name, second in zip("abBcd", "12234", strict=True)
+}
+LINES |= {"#": b'{"status": "connected"}', "~": LINES["c"][:20]}
 
 
 def test_it_prints_what_replay_prints_and_closes_the_days_that_are_due(tmp_path):
@@ -81,17 +92,59 @@ def test_what_is_refused_at_the_start(tmp_path):
     assert "goes with --standalone" in streamer("run", "--source", "-", "-c", book, status=2).stderr
 
 
-def test_only_what_was_read_before_is_left_out():
-    def left(*lots):
-        repeats = _Repeats(Decoder(), 0, Chunk(0, 0, encoded([(1, 1), (2, 2), (2, 3)])))
-        return [line for lot in lots for line in repeats.left_out_of(encoded(lot))]
+def stored_of(folder, *inputs):
+    """Pipes each input to a new feed on one store, two lines at a read. Returns the lines that were kept."""
 
-    def encoded(ticks):
-        return lines(*(tick(f"13:30:0{second}", "A", price) for second, price in ticks)).encode().splitlines()
+    async def run():
+        feed = PipeFeed(0, books, on_wall=False)
+        if last := store.last_chunk(TICKS):
+            feed.resume(0, last, store.stretches())
+        source = LocalSource(store, feed)
+        await feed.run()
+        await source.save_waiting()
 
-    assert left([(1, 1), (2, 2)], [(2, 3), (2, 4), (3, 5)], [(1, 6)]) == encoded([(2, 4), (3, 5), (1, 6)])
-    assert left([(2, 4), (3, 5)]) == encoded([(2, 4), (3, 5)])
-    assert left([(1, 1)], [(2, 2), (2, 3)]) == []
+    books = BookWatch(write_book(folder))
+    with (store := LocalStore(books.book)).claimed():
+        for given in inputs:
+            reads = iter([b"\n".join(map(LINES.get, given[at : at + 2])) + b"\n" for at in range(0, len(given), 2)])
+            with patch("streamer.service.standalone.feeds.os", read=lambda *_, reads=reads: next(reads, b"")):
+                asyncio.run(run())
+        kept = []
+        while chunk := store.chunk_at(TICKS, len(kept)):
+            kept += chunk.lines
+    return "".join(map({line: name for name, line in LINES.items()}.get, kept))
+
+
+@pytest.mark.parametrize("file", ["abBBB", "acbd", "cbaaB", "#a#bc"])
+def test_a_restart_at_any_line_takes_each_tick_once(tmp_path, file):
+    for at in range(1, len(file)):
+        for name, inputs in {"again": (file[:at], file), "rest": (file[:at], file[at:], file)}.items():
+            assert stored_of(tmp_path / f"{name}{at}", *inputs).replace("#", "") == file.replace("#", "")
+
+
+@pytest.mark.parametrize(
+    ("inputs", "expected"),
+    [
+        (("ab", "cd", "cd", "ab"), "abcd"),  # a file a day
+        (("#ab", "#cd"), "#ab#cd"),  # a program that greets at each start
+        (("ab~", "abcd"), "ab~cd"),  # a file that was still being written
+        (("a", "aab", "aabc"), "aabc"),
+    ],
+)
+def test_other_inputs_that_follow_one_another(tmp_path, inputs, expected):
+    assert stored_of(tmp_path, *inputs) == expected
+
+
+def test_an_input_that_starts_in_the_past_draws_a_warning(tmp_path, caplog):
+    assert stored_of(tmp_path, "ac", "bd") == "acbd"
+    assert "is taken as new" in caplog.text
+
+
+@pytest.mark.parametrize("edited", ["aBcd", "ac"])
+def test_an_input_that_starts_alike_and_then_differs_is_refused(tmp_path, edited):
+    with pytest.raises(StreamerError, match="but the 3 lines from there on are not the same"):
+        stored_of(tmp_path, "abc", edited)
+    assert stored_of(tmp_path, "abcd") == "abcd"
 
 
 def test_lines_are_whole_however_they_are_read_and_none_grows_without_limit():

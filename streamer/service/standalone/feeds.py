@@ -4,10 +4,9 @@ import codecs
 import logging
 import os
 import time
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-
-import numpy as np
 
 from streamer.feed.formats.decode import Decoded
 from streamer.feed.formats.json_ticks import Event, encode_event
@@ -23,13 +22,20 @@ from streamer.service.decoding.decoder import Decoder
 from streamer.service.live.book_watch import BookWatch
 from streamer.service.sources.members import BookStream, symbols_needed
 from streamer.service.standalone.source import TICKS_PARTITION, fetched_of
-from streamer.service.standalone.store import Chunk
+from streamer.service.standalone.store import Chunk, Stretch
 
 log = logging.getLogger(__name__)
 
 LONGEST_LINE_BYTES = 1 << 20
 _EVENTS_PER_CHUNK = 20_000
 _READ_BYTES, _READS_WAITING = 1 << 18, 16
+_LEFT_OUT = (
+    "the input starts with what an earlier run has read, which is left out. "
+    "To calculate it again, use `streamer replay` or another STREAMER_NAMESPACE"
+)
+_TAKEN_AS_NEW = (
+    "the input starts before the time that has been reached, but not as any earlier one, so it is taken as new"
+)
 
 
 def decoded(decoder: Decoder, chunk: Chunk) -> Decoded:
@@ -52,6 +58,8 @@ def _lines(events: Iterable[Event]) -> list[bytes]:
 
 
 class VendorFeed:
+    stretch = None
+
     def __init__(self, vendor: Vendor, books: BookWatch, *, on_wall: bool) -> None:
         self._source, self._on_wall = BookStream(vendor, books, on_wall=on_wall), on_wall
         self._books, self._stream = books, self._source.stream
@@ -64,7 +72,7 @@ class VendorFeed:
     def trouble(self) -> str | None:
         return self._stream.trouble
 
-    def resume(self, time_ns: int, last: Chunk | None) -> None:
+    def resume(self, time_ns: int, last: Chunk | None, stretches: list[Stretch]) -> None:
         if since_ns := _last_heard_ns(self._books.book, time_ns, last, on_wall=self._on_wall):
             self._stream.backlog.add(gaps(self._stream.members.symbols.values(), since_ns))
 
@@ -86,15 +94,16 @@ class PipeFeed:
     def __init__(self, descriptor: int, books: BookWatch, *, on_wall: bool) -> None:
         self.waiting = 0
         self._descriptor, self._books, self._on_wall = descriptor, books, on_wall
-        self._backlog = Backlog[list[bytes]](_READS_WAITING)
-        self._repeats: _Repeats | None = None
+        self.stretch: Stretch | None = None
+        self._backlog = Backlog[tuple[list[bytes], Stretch | None]](_READS_WAITING)
+        self._repeats = None if on_wall else _Repeats(decoder_for(books.book))
 
-    def resume(self, time_ns: int, last: Chunk | None) -> None:
+    def resume(self, time_ns: int, last: Chunk | None, stretches: list[Stretch]) -> None:
+        since_ns = _last_heard_ns(self._books.book, time_ns, last, on_wall=self._on_wall)
         if self._on_wall:
-            since_ns = _last_heard_ns(self._books.book, time_ns, last, on_wall=True)
             self._add(_lines(gaps(sorted(symbols_needed(self._books.book, utc_day(since_ns))), since_ns)))
-        elif last:
-            self._repeats = _Repeats(decoder_for(self._books.book), time_ns, last)
+        else:
+            self._repeats = _Repeats(decoder_for(self._books.book), since_ns, stretches)
 
     async def run(self) -> None:
         lots = ReadAhead(lines_of(iter(partial(os.read, self._descriptor, _READ_BYTES), b"")))
@@ -105,10 +114,13 @@ class PipeFeed:
         except OSError as error:
             raise StreamerError(f"standard input cannot be read: {error.strerror}. Pipe JSON Lines to it") from None
         if self._repeats:
-            self._repeats.report()
+            self._repeats.finish()
 
     async def take(self, timeout_s: float) -> list[bytes]:
-        lines = [line for lot in await self._backlog.take(_READS_WAITING, timeout_s) for line in lot]
+        lines = []
+        for lot, stretch in await self._backlog.take(_READS_WAITING, timeout_s):
+            lines += lot
+            self.stretch = stretch
         self.waiting -= len(lines)
         return lines
 
@@ -117,42 +129,74 @@ class PipeFeed:
 
     def _add(self, lines: list[bytes]) -> None:
         if lines:
-            self._backlog.add([lines])
+            self._backlog.add([(lines, self._repeats.stretch if self._repeats else None)])
             self.waiting += len(lines)
 
 
 class _Repeats:
-    """Leaves out the start of the input, as far as an earlier run had read."""
+    """Leaves out each stretch of an earlier run that the input starts with. All that follows is this run's stretch.
 
-    def __init__(self, decoder: Decoder, time_ns: int, last: Chunk) -> None:
-        self._decoder, times_ns = decoder, decoded(decoder, last).batch.ts_ns
-        self._through_ns = int(times_ns[-1]) if len(times_ns) else time_ns
-        self._same_time = int((times_ns == self._through_ns).sum())  # more than these may share that time
-        self._count, self._is_over = 0, False
+    A stretch is known by its first event, since a program may print the same greeting at each start.
+    """
+
+    def __init__(self, decoder: Decoder, reached_ns: int = 0, earlier: Sequence[Stretch] = ()) -> None:
+        self.stretch: Stretch | None = None
+        self._decoder, self._reached_ns, self._earlier, self._number = decoder, reached_ns, [*earlier], len(earlier)
+        self._again: tuple[Stretch, Stretch] | None = None  # an earlier one, and as much of it as has come again
+        self._count = 0
 
     def left_out_of(self, lines: list[bytes]) -> list[bytes]:
-        if self._is_over or not len((found := decoded(self._decoder, Chunk(0, 0, lines))).batch):
+        if self.stretch:
+            self.stretch = _extended(self.stretch, lines)
             return lines
-        times_ns = found.batch.ts_ns
-        is_same = times_ns == self._through_ns
-        is_old = times_ns < self._through_ns
-        if self._count or is_old[0]:  # otherwise the input carries on, and all of that time is new
-            is_old |= is_same & (is_same.cumsum() <= self._same_time)
-            self._same_time -= int(is_same.sum())
-        first = len(lines) if is_old.all() else int(found.origins[np.argmin(is_old)]) if is_old[0] else 0
-        self._count += first
-        if first < len(lines):
-            self.report()
-        return lines[first:]
+        found, others = decoded(self._decoder, Chunk(0, 0, lines)), list[bytes]()
+        times_ns = dict(zip(found.origins.tolist(), found.batch.ts_ns.tolist(), strict=True))
+        for at, line in enumerate(lines):
+            if self._again or self._begins_again(line):
+                self._pass_over(line)
+            elif at not in times_ns:
+                others.append(line)
+            else:
+                if times_ns[at] < self._reached_ns and not self._count:
+                    log.warning(_TAKEN_AS_NEW, extra={"reached": format_instant(self._reached_ns)})
+                self.finish()
+                self.stretch = _extended(Stretch(self._number, line), lines[at:])
+                return others + lines[at:]
+        return others
 
-    def report(self) -> None:
-        if self._count and not self._is_over:
-            log.warning(
-                "the input starts with what an earlier run has read, which is left out. "
-                "To calculate it again, use `streamer replay` or another STREAMER_NAMESPACE",
-                extra={"lines": self._count, "through": format_instant(self._through_ns)},
-            )
-        self._is_over = True
+    def finish(self) -> None:
+        if self._again:
+            raise self._refusal()
+        if self._count and not self.stretch:
+            log.warning(_LEFT_OUT, extra={"lines": self._count})
+
+    def _begins_again(self, line: bytes) -> bool:
+        if known := next((each for each in self._earlier if each.first == line), None):
+            self._earlier.remove(known)
+            self._again = known, Stretch(known.number, line)
+        return known is not None
+
+    def _pass_over(self, line: bytes) -> None:
+        assert self._again
+        known, seen = self._again[0], _extended(self._again[1], [line])
+        if seen.lines == known.lines and seen != known:
+            raise self._refusal()
+        self._again, self._count = None if seen == known else (known, seen), self._count + 1
+
+    def _refusal(self) -> StreamerError:
+        assert self._again
+        first, lines = self._again[0].first.decode(errors="replace"), self._again[0].lines
+        return StreamerError(
+            f"an earlier run also read {first!r:.200}, but the {lines:,} lines from there on are not the same. "
+            "No tick was taken. Give the input unchanged, or only its new lines, or use another STREAMER_NAMESPACE"
+        )
+
+
+def _extended(stretch: Stretch, lines: list[bytes]) -> Stretch:
+    # A file that is still being written ends in half a line. That was rejected, and is whole the next time.
+    whole = [line for line in lines if line.endswith((b"}", b"]"))]
+    checksum = zlib.crc32(b"".join(whole), stretch.checksum)
+    return Stretch(stretch.number, stretch.first, stretch.lines + len(whole), checksum)
 
 
 def lines_of(reads: Iterable[bytes]) -> Iterator[list[bytes]]:

@@ -103,7 +103,7 @@ class Standalone:
                 "Use that --clock, or start afresh with another STREAMER_NAMESPACE"
             )
         if saved or last:
-            self._feed.resume(saved.engine["time_ns"] if saved else 0, last)
+            self._feed.resume(saved.engine["time_ns"] if saved else 0, last, self._store.stretches())
 
     async def _follow_feed(self) -> None:
         """Returns once the input has ended, and time has reached the boundary that follows its last event."""

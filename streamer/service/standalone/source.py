@@ -7,7 +7,7 @@ from typing import Protocol
 
 from streamer.feed.transport import Fetched, Partition, PlainRecord
 from streamer.model.ticks import TickBatch
-from streamer.service.standalone.store import OVERRIDES, TICKS, Chunk, LocalStore
+from streamer.service.standalone.store import OVERRIDES, TICKS, Chunk, LocalStore, Stretch
 
 TICKS_PARTITION, OVERRIDES_PARTITION = Partition(TICKS, 0), Partition(OVERRIDES, 0, is_overrides=True)
 
@@ -22,8 +22,12 @@ class Feed(Protocol):
     @property
     def trouble(self) -> str | None: ...
 
-    def resume(self, time_ns: int, last: Chunk | None) -> None:
-        """Before `run`, if an earlier run has left state: the time that it reached, and what it last read."""
+    @property
+    def stretch(self) -> Stretch | None:
+        """What `take` has given in this run, if a later run may be given it again."""
+
+    def resume(self, time_ns: int, last: Chunk | None, stretches: list[Stretch]) -> None:
+        """Before `run`, if an earlier run has left state: the time that it reached, and what has been read."""
 
     async def run(self) -> None:
         """Returns if the input ends."""
@@ -61,7 +65,7 @@ class LocalSource:
     async def save_waiting(self) -> None:
         """Once the loop has stopped, keep what it has not read for the next run."""
         while self._feed.waiting:
-            await asyncio.to_thread(self._store.append, TICKS, await self._feed.take(0))
+            await self._keep(await self._feed.take(0))
 
     async def seek(self, offsets: Mapping[Partition, int], since_ns: int) -> dict[Partition, int]:
         self._has_caught_up = False
@@ -79,7 +83,7 @@ class LocalSource:
             lines = await self._feed.take(0 if chunks else timeout_s)
             self._has_caught_up = not lines
             if lines:
-                chunks[TICKS_PARTITION] = await asyncio.to_thread(self._store.append, TICKS, lines)
+                chunks[TICKS_PARTITION] = await self._keep(lines)
         self._positions |= {partition: chunk.end for partition, chunk in chunks.items()}
         return [fetched_of(partition, chunk) for partition, chunk in chunks.items()]
 
@@ -90,6 +94,9 @@ class LocalSource:
 
     async def reconnect(self) -> None:
         """The feed looks after its own connection."""
+
+    async def _keep(self, lines: list[bytes]) -> Chunk:
+        return await asyncio.to_thread(self._store.append, TICKS, lines, self._feed.stretch)
 
     def _stored(self, partitions: Collection[Partition]) -> dict[Partition, Chunk]:
         chunks = {each: self._store.chunk_at(each.topic, self._positions[each]) for each in partitions}

@@ -19,6 +19,7 @@ _BUSY_S, _CLAIM_S = 30, 2
 _TABLES = (
     # Input is kept from when it is read until a checkpoint has no more need of it.
     "input (topic TEXT, start INTEGER, count INTEGER, sent_ms INTEGER, lines BLOB, PRIMARY KEY (topic, start))",
+    "stretches (number INTEGER PRIMARY KEY, first BLOB, lines INTEGER, checksum INTEGER)",
     "checkpoint (id INTEGER PRIMARY KEY CHECK (id = 0), stored BLOB)",
     "levels (day INTEGER, ticker TEXT, ts_ns INTEGER, message BLOB, PRIMARY KEY (day, ticker, ts_ns)) WITHOUT ROWID",
     "reports (id INTEGER PRIMARY KEY AUTOINCREMENT, topic TEXT, message BLOB)",
@@ -39,6 +40,15 @@ class Chunk(NamedTuple):
     @property
     def end(self) -> int:
         return self.start + len(self.lines)
+
+
+class Stretch(NamedTuple):
+    """The lines that one run took from standard input, from its first event on. It is enough to know them again."""
+
+    number: int
+    first: bytes
+    lines: int = 0
+    checksum: int = 0
 
 
 class LocalStore:
@@ -77,13 +87,19 @@ class LocalStore:
 
     # Input
 
-    def append(self, topic: str, lines: Sequence[bytes]) -> Chunk:
+    def append(self, topic: str, lines: Sequence[bytes], stretch: Stretch | None = None) -> Chunk:
         """No line may hold a line feed. Ticks outlive a kill from here on; only overrides wait for the disk too."""
         with self._writing(is_durable=topic == OVERRIDES) as connection:
             chunk = Chunk(_extent(connection, topic)[1], time.time_ns() // MILLISECOND_NS, lines)
             row = (topic, chunk.start, len(lines), chunk.sent_ms, b"\n".join(lines))
             connection.execute("INSERT INTO input VALUES (?, ?, ?, ?, ?)", row)
+            if stretch:
+                connection.execute("REPLACE INTO stretches VALUES (?, ?, ?, ?)", stretch)
         return chunk
+
+    def stretches(self) -> list[Stretch]:
+        with self._connected() as connection:
+            return [Stretch(*row) for row in connection.execute("SELECT * FROM stretches ORDER BY number")]
 
     def extent(self, topic: str) -> tuple[int, int]:
         """The first offset that is kept, and the next to be written."""
