@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -39,3 +40,19 @@ class FeedPrices:
     def after(self, day: date) -> "FeedPrices":
         """The prices of later days. Fixings are few, and an old one may still be the latest, so all stay."""
         return FeedPrices({later: prices for later, prices in self.prices.items() if later > day}, self.fixings)
+
+    def to_tree(self) -> dict[str, Any]:
+        """A stored format, and so is the order of a price's fields."""
+        prices = {
+            str(day): [[symbol, *vars(price).values()] for symbol, price in own.items()]
+            for day, own in self.prices.items()
+        }
+        return {"prices": prices, "fixings": {str(day): rates for day, rates in self.fixings.items()}}
+
+    @staticmethod
+    def from_tree(tree: dict[str, Any]) -> "FeedPrices":
+        prices = {
+            date.fromisoformat(day): {symbol: FeedPrice(*fields) for symbol, *fields in rows}
+            for day, rows in tree["prices"].items()
+        }
+        return FeedPrices(prices, {date.fromisoformat(day): rates for day, rates in tree["fixings"].items()})

@@ -31,6 +31,7 @@ class Checkpoint:
     from_feed: bool  # whether overrides were taken from the feed's topics
     shards: int | None  # how many there were; checkpoint 1 does not say
     feed: Tree = field(default_factory=dict)  # what the decoder remembers
+    unrecorded: Tree = field(default_factory=dict)  # the feed's prices that wait for the ledger
 
     def to_tree(self) -> Tree:
         """These keys are a stored format."""
@@ -45,6 +46,7 @@ class Checkpoint:
             "from_feed": self.from_feed,
             "shards": self.shards,
             "feed": self.feed,
+            "unrecorded": self.unrecorded,
         }
 
     @staticmethod
@@ -60,6 +62,7 @@ class Checkpoint:
             from_feed=tree.get("from_feed", True),
             shards=tree.get("shards"),
             feed=tree.get("feed", {}),
+            unrecorded=tree.get("unrecorded", {}),
         )
 
 

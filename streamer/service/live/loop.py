@@ -148,6 +148,7 @@ class Loop:
         if saved:
             engine.restore(saved.engine)
             self.overrides.restore(saved.overrides)
+            self.provider.restore(saved.unrecorded)
             self.live_since_ns, self.doubt_until_ns = saved.live_since_ns, saved.doubt_until_ns
         elif on_wall:
             self.live_since_ns = engine.publish_from_ns = self.clock.now_ns()
@@ -334,6 +335,7 @@ class Loop:
             from_feed=self._current.book.settings.overrides.from_feed,
             shards=self._shards,
             feed=self.inbox.decoder.save(),
+            unrecorded=self.provider.save(),
         )
 
     def _keyframe(self) -> None:

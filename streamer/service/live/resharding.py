@@ -46,8 +46,9 @@ def merged(checkpoints: Sequence[Checkpoint], shards: int) -> Checkpoint:
     for at, (tickers, columns) in enumerate(series):
         rows = np.flatnonzero([furthest[ticker][1] == at for ticker in tickers])
         kept.append(([tickers[row] for row in rows], {name: column[rows] for name, column in columns.items()}))
-    overrides = earliest.overrides | {"unrecorded": checkpoints[0].overrides.get("unrecorded", [])}
-    return replace(earliest, engine=earliest.engine | {"series": kept}, overrides=overrides, shards=shards)
+    recording, engine = checkpoints[0], earliest.engine | {"series": kept}  # only shard 0 writes to the ledger
+    overrides = earliest.overrides | {"unrecorded": recording.overrides.get("unrecorded", [])}
+    return replace(earliest, engine=engine, overrides=overrides, unrecorded=recording.unrecorded, shards=shards)
 
 
 async def _read(settings: Settings, shard: int) -> Checkpoint | None:

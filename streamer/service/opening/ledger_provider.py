@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from streamer.engine.core import Engine
-from streamer.engine.inputs import Opening
+from streamer.engine.inputs import Opening, Tree
 from streamer.model.book import Book
 from streamer.model.definitions import IndexDefinition
 from streamer.model.errors import LedgerError
@@ -43,7 +43,7 @@ class LedgerProvider(OpeningProvider):
     ) -> None:
         super().__init__(OpeningBuilder(book(), select(book())), records=records)
         self._newest_book, self._select = book, select
-        self._recorder = Recorder(self.overrides) if records else None
+        self._recorder, self._records = Recorder(self.overrides), records
         self._ledger = book(), LedgerClient(book())
         self._outage: LedgerError | None = None
         self._awaits_closes, self._revision = awaits_closes, 0
@@ -65,7 +65,8 @@ class LedgerProvider(OpeningProvider):
     async def first_opening(self, engine: Engine, live_since_ns: int) -> Opening:
         self._live_since_ns = live_since_ns if self._awaits_closes else None
         self._revision = await self._patiently(lambda: asyncio.to_thread(self._client().revision))
-        self._builder, opening = await self._patiently(lambda: self._open_all(self.book, engine, FeedPrices()))
+        unsent = self._recorder.unsent
+        self._builder, opening = await self._patiently(lambda: self._open_all(self.book, engine, unsent))
         self._is_open = True
         return opening
 
@@ -99,10 +100,16 @@ class LedgerProvider(OpeningProvider):
         builder.feed, self._builder = builder.feed.updated(self._builder.feed), builder
         return opening
 
+    def save(self) -> Tree:
+        return self._recorder.save()
+
+    def restore(self, saved: Tree) -> None:
+        self._recorder.restore(saved)
+
     async def record_prices(self, engine: Engine) -> None:
-        if self._recorder and self._outage:
+        if self._outage:  # every shard needs them to open its day after a restart
             self._recorder.gather(engine)
-        elif self._recorder:
+        elif self._records:
             with suppress(LedgerError):  # `watch` meets it too, reports it and tries again
                 await self._recorder.record(engine, self._client())
 
@@ -124,8 +131,10 @@ class LedgerProvider(OpeningProvider):
 
     async def _look(self, engine: Engine) -> None:
         await self._refresh(engine)
-        if self._recorder:
+        if self._records:
             await self._recorder.record(engine, self._client())
+        else:
+            self._recorder.unsent = FeedPrices()
 
     async def _refresh(self, engine: Engine) -> None:
         book = self._newest_book()
@@ -142,6 +151,6 @@ class LedgerProvider(OpeningProvider):
 
     async def _open_all(self, book: Book, engine: Engine, feed: FeedPrices) -> tuple[OpeningBuilder, Opening]:
         builder = OpeningBuilder(book, self._select(book), self._client(book), self._live_since_ns, feed)
-        if self._recorder is None:  # one shard speaks for the indices that no shard can have
+        if not self._records:  # one shard speaks for the indices that no shard can have
             builder.failures.clear()
         return builder, await asyncio.to_thread(builder.open, engine.time_ns + 1, engine.feed_prices())

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 
 from streamer.engine.core import Engine
-from streamer.engine.inputs import Opening
+from streamer.engine.inputs import Opening, Tree
 from streamer.model.book import Book
 from streamer.model.definitions import IndexDefinition
 from streamer.model.errors import LedgerError, StreamerError
@@ -90,6 +90,13 @@ class OpeningProvider:
     def take_update(self) -> Opening | None:
         """If the book or the ledger has changed, switch to it and return the opening of all the indices."""
         return None
+
+    def save(self) -> Tree:
+        """For a checkpoint: what `record_prices` has taken from the engine, and the ledger still lacks."""
+        return {}
+
+    def restore(self, saved: Tree) -> None:
+        """Call this before the first opening."""
 
     async def record_prices(self, engine: Engine) -> None:
         """Write down now whatever the daily close needs of the feed."""

@@ -5,6 +5,8 @@ import asyncio
 import numpy as np
 
 from streamer.engine.core import Engine
+from streamer.engine.inputs import Tree
+from streamer.feed.formats.checkpoint import pack, unpack
 from streamer.model.arrays import Floats
 from streamer.model.feed_prices import FeedPrices
 from streamer.model.ticks import Kind
@@ -20,12 +22,25 @@ class Recorder:
         self._engine: Engine | None = None
         self._seen: dict[int, Floats] = {}
         self._seen_fixings: dict[int, dict[str, float]] = {}
-        self._unsent = FeedPrices()
+        self.unsent = FeedPrices()
+        self._saved: tuple[FeedPrices, Tree] = self.unsent, {}
         self._turn = asyncio.Lock()
 
+    def save(self) -> Tree:
+        """For a checkpoint. In an outage each commit holds the same days again, so they are packed only once."""
+        if self._saved[0] is not (unsent := self.unsent):
+            packed = {"packed": np.frombuffer(pack(unsent.to_tree()), np.uint8)} if unsent else {}
+            self._saved = unsent, packed
+        return self._saved[1]
+
+    def restore(self, saved: Tree) -> None:
+        if saved:
+            self.unsent = FeedPrices.from_tree(unpack(saved["packed"].tobytes())).updated(self.unsent)
+
     def gather(self, engine: Engine) -> None:
-        """Take what is new from the engine, before an opening makes it forget. It waits in memory for `record`."""
-        self._unsent = self._unsent.updated(self._news(engine)).after(utc_day(engine.time_ns) - HORIZON)
+        """Take what is new from the engine, before an opening makes it forget. It waits here for `record`."""
+        if news := self._news(engine):
+            self.unsent = self.unsent.updated(news).after(utc_day(engine.time_ns) - HORIZON)
 
     async def record(self, engine: Engine, official: LedgerClient) -> None:
         """Raises `LedgerError` in an outage, and then keeps what it could not write for the next call."""
@@ -34,10 +49,10 @@ class Recorder:
             if overrides := self._overrides.unrecorded:
                 await asyncio.to_thread(official.record_overrides, overrides)
                 self._overrides.recorded(overrides)
-            if sending := self._unsent:
+            if sending := self.unsent:
                 await asyncio.to_thread(official.record, sending)
-                if self._unsent is sending:  # otherwise more was gathered meanwhile, and it all goes again
-                    self._unsent = FeedPrices()
+                if self.unsent is sending:  # otherwise more was gathered meanwhile, and it all goes again
+                    self.unsent = FeedPrices()
 
     def _news(self, engine: Engine) -> FeedPrices:
         """A last trade is news only once its exchange has shut, so that no close is ever made of a midday price."""
