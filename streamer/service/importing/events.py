@@ -14,6 +14,7 @@ from streamer.model.currencies import major_unit
 from streamer.model.errors import Fault
 from streamer.model.times import day_number, from_day_number
 from streamer.service.importing.draft import Draft
+from streamer.service.importing.securities import Securities, Security
 
 Kind = Literal["split", "dividend"]
 _KINDS: dict[str, Kind] = {"split": "split", "dividend": "dividend", "special_dividend": "dividend"}
@@ -40,27 +41,30 @@ class Events:
         self._events: dict[tuple[str, Kind], dict[int, Event]] = {}
         self._like_splits: dict[tuple[str, int], Action] = {}
         self._faulty: dict[str, Fault] = {}
+        actions: tuple[Action, ...] = ()
         if self._table.exists:
             faults, ids = Faults(), read_definitions(draft.folder, Faults())[1]
             actions = read_actions(self._table.path, instruments, faults, draft.settings.tables, ids)
             faults.raise_if_any()
-            for action in actions:
-                self._enter(action, instruments.currencies[instruments.position[action.symbol]])
+        self.securities = Securities(instruments, actions)
+        for action in actions:
+            self._enter(action)
 
-    def of(self, symbol: str, kind: Kind) -> dict[int, Event]:
+    def of(self, security: Security, kind: Kind) -> dict[int, Event]:
         """By ex-date, as a day number."""
-        return self._events.setdefault((symbol, kind), {})
+        filed = ((span, self._filed(span.symbol, kind)) for span in security.spans)
+        return {day: event for span, events in filed for day, event in events.items() if span.first <= day < span.end}
 
-    def splits(self, symbol: str) -> dict[int, float]:
-        return {day: event.size for day, event in sorted(self.of(symbol, "split").items())}
+    def splits(self, security: Security) -> dict[int, float]:
+        return {day: event.size for day, event in sorted(self.of(security, "split").items())}
 
-    def fault_of(self, symbol: str) -> Fault | None:
+    def fault_of(self, security: Security) -> Fault | None:
         """A row of the book that cannot be read, and so may be any split or dividend."""
-        return self._faulty.get(symbol)
+        return next((self._faulty[span.symbol] for span in security.spans if span.symbol in self._faulty), None)
 
-    def merge(self, symbol: str, kind: Kind, given: dict[int, Event], slack: dict[int, float]) -> None:
+    def merge(self, security: Security, kind: Kind, given: dict[int, Event], slack: dict[int, float]) -> None:
         """One download's events. The same one may be in the book, or in another file, on a nearby day."""
-        known = self.of(symbol, kind)
+        known, symbol = self.of(security, kind), security.symbol
         unmatched = known.keys() - given.keys()
         for day, event in given.items():
 
@@ -70,13 +74,13 @@ class Events:
             twins = (each for each in unmatched if abs(each - day) <= TWIN_SPAN.days and is_same(known[each]))
             other_day = day if day in known else next(twins, None)
             if other_day is None:
-                known[day] = event
+                self._filed(security.on(day).symbol, kind)[day] = event
             elif other_day == day and is_same(known[day]):
                 known[day].is_given = True
             else:
-                other = known.pop(other_day)
+                other = self._filed(security.on(other_day).symbol, kind).pop(other_day)
                 unmatched.discard(other_day)
-                known[day] = event
+                self._filed(security.on(day).symbol, kind)[day] = event
                 cause = (
                     f"the {kind} of {symbol} on {from_day_number(day)} comes to {event.size:g}, "
                     f"but {other.file}, line {other.line}, has {other.size:g} on {from_day_number(other_day)}"
@@ -109,7 +113,10 @@ class Events:
         # Rows are applied in order, and a dividend on the day of a split is for each new share.
         self._table.add(sorted(rows, key=lambda row: (str(row["ex_date"]), str(row["symbol"]), row["type"] != "split")))
 
-    def _enter(self, action: Action, currency: str) -> None:
+    def _filed(self, symbol: str, kind: Kind) -> dict[int, Event]:
+        return self._events.setdefault((symbol, kind), {})
+
+    def _enter(self, action: Action) -> None:
         day = day_number(action.ex_date)
         if action.faults:
             self._faulty.setdefault(action.symbol, action.faults[0])
@@ -119,11 +126,14 @@ class Events:
             self._like_splits[action.symbol, day] = action
         if rules.move is None or (kind := _KINDS.get(rules.effect)) is None:
             return
-        event = self.of(action.symbol, kind).setdefault(day, Event(float(kind == "split"), action.file, action.line))
+        event = self._filed(action.symbol, kind).setdefault(
+            day, Event(float(kind == "split"), action.file, action.line)
+        )
         event.book_lines += (action.line,)
         if kind == "split":
             event.size *= rules.move(Terms(0, action.ratio or 1, 0)).shares
         else:
+            currency = self.securities.quote_currency(action.symbol, action.ex_date)
             (paid_in, unit), (quoted_in, quote_unit) = major_unit(action.currency or currency), major_unit(currency)
             event.size += (action.amount or 0) * unit / quote_unit if paid_in == quoted_in else math.nan
 

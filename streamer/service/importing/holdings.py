@@ -21,6 +21,7 @@ from streamer.model.errors import Fault, InputError, fault_in
 from streamer.model.table_format import TableFormat
 from streamer.model.times import day_number
 from streamer.service.importing.draft import Draft, drafting
+from streamer.service.importing.events import Events
 from streamer.service.importing.fund_closes import add_fund_closes
 from streamer.service.importing.listings import Listing, ListingError, Listings
 from streamer.service.importing.prices import Venue
@@ -81,7 +82,7 @@ def _index(draft: Draft, index_id: str) -> IndexDefinition | None:
 
 def _members(draft: Draft, fund: Fund, venue: Venue, index: IndexDefinition | None) -> dict[Listing, Holding]:
     listings, report = Listings(draft), draft.report
-    members: dict[Listing, Holding] = {}
+    listed: list[tuple[Listing, Holding]] = []
     by_shares = any(row.shares > 0 for row in fund.shares)
     left_out = list(fund.others)
     for row in fund.shares:
@@ -93,20 +94,27 @@ def _members(draft: Draft, fund: Fund, venue: Venue, index: IndexDefinition | No
             left_out.append(row)
         else:
             try:
-                listing = _listing(row, listings, venue, index, report)
+                listed.append((_listing(row, listings, venue, index, report), row))
             except ListingError as error:
                 report.faults.add(fault_in(fund.file, error, row.line))
-                continue
-            if other := members.get(listing):
-                # Compared as text, since the figures that a file lacks are NaN, which equals nothing.
-                if repr(other) == repr(replace(row, line=other.line)) or other.name != row.name:
-                    cause = f"{listing.symbol} is also on line {other.line}"
-                    report.faults.add(Fault(fund.file, row.line, cause, "Remove a row, or give each its own ticker."))
-                report.warn("in the file more than once, so the rows are added up", listing.symbol)
-                row = replace(
-                    row, **{part: getattr(row, part) + getattr(other, part) for part in ("shares", "weight", "value")}
-                )
-            members[listing] = row
+    members: dict[Listing, Holding] = {}
+    securities = Events(draft, listings.finish()).securities
+    for listing, row in listed:
+        listing = listing._replace(currency=securities.listed_as(listing.symbol).on(day_number(fund.day)).currency)
+        if row.currency and major_unit(listing.currency)[0] != major_unit(row.currency)[0]:
+            cause = f"{row.ticker} trades in {row.currency}, but the book has {listing.symbol} in {listing.currency}"
+            remedy = "Mend instruments.csv, add the currency_change, or give this one its own ticker."
+            report.faults.add(Fault(fund.file, row.line, cause, remedy))
+        if other := members.get(listing):
+            # Compared as text, since the figures that a file lacks are NaN, which equals nothing.
+            if repr(other) == repr(replace(row, line=other.line)) or other.name != row.name:
+                cause = f"{listing.symbol} is also on line {other.line}"
+                report.faults.add(Fault(fund.file, row.line, cause, "Remove a row, or give each its own ticker."))
+            report.warn("in the file more than once, so the rows are added up", listing.symbol)
+            row = replace(
+                row, **{part: getattr(row, part) + getattr(other, part) for part in ("shares", "weight", "value")}
+            )
+        members[listing] = row
     report.faults.raise_if_any()
     if not members:
         raise InputError(Fault(fund.file, None, "holds no shares", "Check that this is the right file."))
@@ -115,7 +123,6 @@ def _members(draft: Draft, fund: Fund, venue: Venue, index: IndexDefinition | No
         names = {row.ticker if row.ticker.strip("-") else row.name or f"line {row.line}" for row in left_out}
         tell = report.warn if weight > _USUAL_CASH else report.assume
         tell(f"left out as cash, derivatives, unlisted or worthless, {weight:.2%} of the fund in all", *names)
-    listings.finish()
     return members
 
 
@@ -125,11 +132,6 @@ def _listing(row: Holding, listings: Listings, venue: Venue, index: IndexDefinit
         exchange = "XCSE"
     guess = _likely_exchange(row, venue.exchange or (index.calendar if index and index.calendar in BY_MIC else ""))
     if found := listings.find(row.ticker, exchange, guess):
-        if row.currency and major_unit(found.currency)[0] != major_unit(row.currency)[0]:
-            raise ListingError(
-                f"{row.ticker} trades in {row.currency}, but instruments.csv has {found.symbol} in {found.currency}. "
-                "Mend that, or give this one its own ticker"
-            )
         return found
     if not exchange:
         if not guess:

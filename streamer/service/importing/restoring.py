@@ -21,6 +21,7 @@ from streamer.service.importing.adjustments import (
 )
 from streamer.service.importing.draft import Draft
 from streamer.service.importing.events import Event, Events, Kind, exact_ratio
+from streamer.service.importing.securities import Security
 from streamer.service.importing.series import ADJUSTED_FOR_DIVIDENDS, SeriesTable, points
 
 _ASSUMED = {
@@ -47,9 +48,13 @@ class Restorer:
     draft: Draft
     closes: SeriesTable
     events: Events
-    symbol: str
+    security: Security
     histories: Sequence[History]
     today: date
+
+    @property
+    def symbol(self) -> str:
+        return self.security.symbol
 
     def run(self) -> None:
         """Splits come first, since dividends are adjusted for them, and closes for both."""
@@ -72,7 +77,7 @@ class Restorer:
             if (first := given.setdefault(int(row["day"]), event)).size != size:
                 cause = f"{self.symbol} has another {kind} on the same day, on line {first.line}"
                 self.draft.report.faults.add(history.fault(row, cause, "Keep one row, with their total."))
-        self.events.merge(self.symbol, kind, given, slack)
+        self.events.merge(self.security, kind, given, slack)
 
     def _merge_dividends(self, history: History, splits: dict[int, float]) -> None:
         rows = history.having("dividend")
@@ -86,8 +91,11 @@ class Restorer:
         if history.adjusted == "none":
             return {}
         self.draft.report.assume(f"{history.layout.name}: {_ASSUMED['splits']}", self.symbol)
-        splits = {day: ratio for day, ratio in self.events.splits(self.symbol).items() if day <= day_number(self.today)}
-        known, stored = self.events.of(self.symbol, "dividend"), self.closes.stored(self.symbol)
+        splits = {
+            day: ratio for day, ratio in self.events.splits(self.security).items() if day <= day_number(self.today)
+        }
+        alike = self.security.quoted_as_on(rows["day"][-1])
+        known, stored = self.events.of(alike, "dividend"), alike.closes(self.closes, stored=True)
         # The book's amounts say nothing of a split that its own figures are still adjusted for.
         hidden = (day for day, ratio in splits.items() if hides_split(stored["day"], stored["value"], day, ratio))
         earliest = max([int(rows["day"][-1]), *hidden])
@@ -100,7 +108,7 @@ class Restorer:
         """The splits that the closes are adjusted for."""
         if history.adjusted == "none":
             return {}
-        usual, splits = history.adjusted != "unknown", self.events.splits(self.symbol)
+        usual, splits = history.adjusted != "unknown", self.events.splits(self.security)
         found: dict[int, float] = {}
         for day, ratio in splits.items():
             if days[0] < day <= days[-1]:
@@ -114,7 +122,7 @@ class Restorer:
 
     def _with_later_splits(self, found: dict[int, float], days: Ints, closes: Floats) -> dict[int, float]:
         """A file is adjusted for a split after its last day only if it was downloaded after that split."""
-        splits, known = self.events.splits(self.symbol), self.closes[self.symbol]
+        splits, known = self.events.splits(self.security), self.security.quoted_as_on(days[-1]).closes(self.closes)
         later = {day: ratio for day, ratio in splits.items() if days[-1] < day <= day_number(self.today)}
         if later and (nearest := nearest_closes(days, known["day"])):
             at, other = nearest[0], known[nearest[1]]
@@ -147,7 +155,11 @@ class Restorer:
             new["note"] = ADJUSTED_FOR_DIVIDENDS
             report.warn(_STILL_ADJUSTED, self.symbol)
         slack = np.where(is_restored, closes / given * adjustments.rounding_of(given, 2), 0)
-        self.closes.merge(self.symbol, new, slack, history.files, _CHANGES_WITH_DIVIDENDS * is_adjusted)
+        for span in self.security.spans:
+            if (own := span.has(days)).any():
+                self.closes.merge(
+                    span.symbol, new[own], slack[own], history.files, _CHANGES_WITH_DIVIDENDS * is_adjusted
+                )
         report.assume(f"{history.layout.name}: {_ASSUMED[history.adjusted]}", self.symbol)
 
     def _without_dividends(self, history: History, days: Ints, closes: Floats) -> tuple[Floats, bool]:
@@ -156,7 +168,7 @@ class Restorer:
             return closes, False
         report, usual = self.draft.report, history.adjusted == "dividends"
         dividends = {
-            day: each for day, each in self.events.of(self.symbol, "dividend").items() if days[0] < day <= days[-1]
+            day: each for day, each in self.events.of(self.security, "dividend").items() if days[0] < day <= days[-1]
         }
         is_adjusted = None if history.stated else shows_dividend_adjustment(days, closes, list(dividends))
         if is_adjusted is None:
@@ -182,7 +194,7 @@ class Restorer:
         last = closes[days >= max(dividends, default=days[0])]
         if history.lists_dividends and last.min() > 1 and adjustments.in_whole_cents(last).mean() < 0.5:
             report.warn(_ADJUSTED_LATER, self.symbol)
-        splits = self.events.splits(self.symbol)
+        splits = self.events.splits(self.security)
         factors, per_share = split_factors(days, splits), split_factors(np.array(list(dividends), np.int64), splits)
         amounts = {day: event.size / factor for (day, event), factor in zip(dividends.items(), per_share, strict=True)}
         restored = adjustments.without_dividend_adjustment(days, closes / factors, amounts) * factors
