@@ -17,7 +17,7 @@ import orjson
 
 from streamer.feed.redirects import NoRedirects
 from streamer.model.errors import StreamerError
-from streamer.model.feed_format import Schema
+from streamer.model.feed_format import CompilerFailed, Schema
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +82,8 @@ class Registry:
     def _ask(self, ids: list[int], answer: Future[Answer]) -> None:
         try:
             answer.set_result({each: self._schema(each) for each in ids})
+        except CompilerFailed as error:
+            answer.set_exception(_Unavailable(str(error)))
         except (OSError, HTTPException, ValueError, LookupError, TypeError, AttributeError) as error:
             # An error's own text could quote the answer.
             cause = f"HTTP {error.code}" if isinstance(error, HTTPError) else str(getattr(error, "reason", ""))

@@ -4,11 +4,17 @@ import hashlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from streamer.model.errors import InputError
+
 NATIVE = "native"
 
 
 class UnusableSchema(Exception):
     """No message can be read by a schema. The text says why."""
+
+
+class CompilerFailed(InputError):
+    """`protoc` gave no verdict on a schema, so another try may succeed."""
 
 
 class Schema(NamedTuple):

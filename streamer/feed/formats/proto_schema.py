@@ -15,9 +15,11 @@ from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSe
 from google.protobuf.descriptor_pool import DescriptorPool
 from google.protobuf.message import DecodeError
 
-from streamer.model.feed_format import Schema, UnusableSchema
+from streamer.model.errors import Fault
+from streamer.model.feed_format import CompilerFailed, Schema, UnusableSchema
 
 _COMPILE_S = 60
+_KILLS = (9, 15)  # SIGKILL and SIGTERM
 _BASE64 = re.compile(r"[A-Za-z0-9+/]+=*")
 _FILE_NAME = re.compile(r"(\w[\w .-]{0,99}/){0,20}\w[\w .-]{0,99}", re.ASCII)
 # A registry takes these files for granted. Each family comes from the Python package that has it.
@@ -74,7 +76,14 @@ def _compiled(texts: Mapping[str, str], known: Descriptors) -> Descriptors:
         (folder / "known").write_bytes(FileDescriptorSet(file=known.values()).SerializeToString())
         # In a process of its own, since protoc writes its errors straight to standard error.
         command = [sys.executable, "-P", "-m", "grpc_tools.protoc", "-Isource", "--descriptor_set_in=known", "-oout"]
-        done = subprocess.run([*command, *texts], cwd=folder, capture_output=True, timeout=_COMPILE_S)
+        try:
+            done = subprocess.run([*command, *texts], cwd=folder, capture_output=True, timeout=_COMPILE_S)
+        except (subprocess.TimeoutExpired, OSError):
+            done = None
+        # A crash inside protoc would come again, so that counts against the schema. Python's own failure does not.
+        if done is None or -done.returncode in _KILLS or done.stderr.startswith(b"Traceback"):
+            cause = f"protoc did not finish: it failed to start, was killed, or took over {_COMPILE_S} s"
+            raise CompilerFailed(Fault([*texts][-1], None, cause, "Check the machine's load and memory."))
         if done.returncode:
             said = done.stderr.decode(errors="replace")
             errors = re.findall(r"^(?:source/)?(\S+:\d+:\d+: (?!warning).*?)\.?$", said, re.MULTILINE)

@@ -6,7 +6,7 @@ from streamer.feed.vendors import VENDORS
 from streamer.feed.vendors.members import Members
 from streamer.model.book import Book
 from streamer.model.errors import Fault, InputError, StoredFormatError, StreamerError, fault_in
-from streamer.model.feed_format import NATIVE, FeedFormat, UnusableSchema
+from streamer.model.feed_format import NATIVE, CompilerFailed, FeedFormat, UnusableSchema
 from streamer.service.decoding.decoder import VERSION, Decode, Decoder, Tree, native_reader
 from streamer.service.decoding.described import DescribedDecoder
 from streamer.service.decoding.vendor import VendorDecoder
@@ -22,6 +22,8 @@ def decoder_for(book: Book, saved: Tree | None = None) -> Decoder:
     listings = dict(zip(book.instruments.symbols, book.instruments.exchanges, strict=True))
     try:
         return _decoder(book.feed_format, listings, saved or {}, is_live=True)
+    except CompilerFailed:
+        raise
     except UnusableSchema as error:
         cause = f"its schema cannot be used: {error}"
         raise InputError(Fault(str(book.folder / book.feed_format.name), None, cause, "Mend the schema.")) from None

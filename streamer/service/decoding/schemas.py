@@ -2,7 +2,7 @@
 
 import importlib.util
 import logging
-from contextlib import suppress
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -14,7 +14,7 @@ from streamer.feed.formats.shapes import Cut
 from streamer.feed.registry import Registry
 from streamer.feed.transport import Fetched, Partition, Record
 from streamer.model.errors import StreamerError
-from streamer.model.feed_format import Schema, UnusableSchema
+from streamer.model.feed_format import CompilerFailed, Schema, UnusableSchema
 from streamer.service.decoding.decoder import Offsets, Tree
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ class Schemas:
         """With no `url`, it knows only what it is told to `learn`."""
         if url and encoding in _PACKAGES and not importlib.util.find_spec(_PACKAGES[encoding]):
             raise missing_extra(encoding)
-        self._registry = Registry(url, _prepare) if url else None
+        self._registry = Registry(url, _why_unusable) if url else None
         self._schemas: dict[int, list[Any]] = {}  # encoding, files, offsets, and why it cannot be used
         self._readers: dict[int, Reader | str] = {}  # or why there is none
         self._since: dict[int, dict[str, int]] = {}
@@ -71,7 +71,7 @@ class Schemas:
         answer = self._registry.poll(fetched.partition, list(islice(unknown, MOST_ASKED_AT_ONCE))) or {}
         since = {str(partition): position for partition, position in positions.items()}
         learned = {
-            str(number): [*schema, since, _why_unusable(number, schema)]
+            str(number): [*schema, since, _verdict(number, schema)]
             for number, schema in answer.items()
             if schema and number in unknown
         }
@@ -100,16 +100,22 @@ class Schemas:
         return {str(number): tree for number, tree in self._schemas.items()}
 
 
-def _prepare(schema: Schema) -> None:
-    with suppress(UnusableSchema, StreamerError):  # reported when it is learned
-        reader_for(schema, framed=True)
+@cache
+def _why_unusable(schema: Schema) -> str | None:
+    """The verdict goes into the journal, since an audit may have packages that the service lacked.
 
-
-def _why_unusable(number: int, schema: Schema) -> str | None:
-    """The verdict goes into the journal, since an audit may have packages that the service lacked."""
+    The registry's thread asks first, so the loop neither waits for a compiler nor meets its failure.
+    """
     try:
         reader_for(schema, framed=True)
+    except CompilerFailed:
+        raise
     except (UnusableSchema, StreamerError) as error:
-        log.error("a schema cannot be used; its records are rejected", extra={"schema": number, "error": str(error)})
         return str(error)
     return None
+
+
+def _verdict(number: int, schema: Schema) -> str | None:
+    if why := _why_unusable(schema):
+        log.error("a schema cannot be used; its records are rejected", extra={"schema": number, "error": why})
+    return why

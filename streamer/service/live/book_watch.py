@@ -11,6 +11,7 @@ from streamer.book.isolation import stopping, with_last_good_indices
 from streamer.book.load import book_stamp, load_book, load_edited_book
 from streamer.model.book import Book
 from streamer.model.errors import InputError
+from streamer.model.feed_format import CompilerFailed
 from streamer.model.settings import CalendarOverride
 from streamer.service.check import calendar_faults, expiry_warnings
 from streamer.service.decoding.choice import decoder_for
@@ -58,6 +59,8 @@ class BookWatch:
             # Nobody can say what else the edit held, so every index may be out of date.
             self.book, self.error = replace(self.book, refused=frozenset(self.book.indices)), error
             log.error("the book has faults; its last good version stays in use", extra={"faults": str(error)})
+            if isinstance(error, CompilerFailed):
+                self._stamp = ()  # so the same files are read again
             return
         if waiting := [name for name in _READ_AT_START if attrgetter(name)(book.settings) != self._at_start[name]]:
             log.warning("some changed settings apply only after a restart", extra={"settings": waiting})
