@@ -12,7 +12,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamer.feed.formats.arrow_ticks import read_arrow
 from streamer.feed.formats.decode import decode
 from streamer.feed.formats.json_ticks import Refusal, parse_json
 from streamer.feed.transport import Fetched, Partition
@@ -181,20 +180,6 @@ def test_a_small_record_that_unpacks_past_the_limit_is_refused():
     wide = pa.table({"symbol": ["A" * (129 << 20)], "ts": [TS], "price": [1.0]})
     result = decoded(compressed(long), compressed(wide), compressed(pa.Table.from_pylist([GOOD])), headers=ARROW)
     assert ([reject.reason for reject in result.rejects], len(result.batch)) == (["oversized"] * 2, 1)
-
-
-def test_a_fetch_of_small_records_is_not_held_unpacked_all_at_once(monkeypatch):
-    def read(value):
-        held.append(pa.total_allocated_bytes())
-        return read_arrow(value)
-
-    held = []
-    monkeypatch.setattr("streamer.feed.formats.decode.read_arrow", read)
-    monkeypatch.setattr("streamer.feed.formats.decode.MOST_UNPACKED_BYTES", 2 << 20)
-    values = [compressed(pa.Table.from_pylist([GOOD | {"price": n, "note": "x" * (1 << 20)}])) for n in range(11)]
-    result = decoded(*values, headers=ARROW)
-    assert max(held) - held[0] < 3 << 20
-    assert (result.batch.prices.tolist(), [each.offset for each in result.rejects]) == ([*range(1, 11)], [0])
 
 
 def assert_sound(result):

@@ -5,7 +5,7 @@ a FlatBuffer; the field numbers below are those of Arrow's `Message.fbs`.
 """
 
 import struct
-from collections.abc import Container
+from collections.abc import Container, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ from streamer.model.arrays import Ints
 MOST_ROWS = 1_000_000
 MOST_UNPACKED_BYTES = 128 << 20
 _OFFSET_TYPES = {pa.string().id: np.int32, pa.large_string().id: np.int64}
+_SHARING_TYPES = {pa.dictionary(pa.int32(), pa.string()).id, pa.string_view().id}
 _MESSAGE_HEADER, _DICTIONARY_DATA = 2, 1
 _BATCH_LENGTH, _BATCH_BUFFERS, _BATCH_COMPRESSION = 0, 2, 3
 
@@ -34,11 +35,15 @@ def check_size(stream: bytes) -> None:
 
 
 def check_text(table: pa.Table, names: Container[str]) -> None:
-    """Rows can share one long text, through a dictionary or views. Reading it would make a copy for each."""
-    for at, field in enumerate(table.schema):
-        may_share = pa.types.is_dictionary(field.type) or pa.types.is_string_view(field.type)
-        if may_share and field.name in names and sum(map(_copied_bytes, table[at].chunks)) > MOST_UNPACKED_BYTES:
-            raise _oversized()
+    if any(size > MOST_UNPACKED_BYTES for size in shared_text(table, names)):
+        raise _oversized()
+
+
+def shared_text(table: pa.Table, names: Container[str] | None = None) -> Iterator[int]:
+    """Rows can share one long text, through a dictionary or views. This is, by column, the bytes of a copy for each."""
+    for at, kind in enumerate(table.schema.types):
+        if kind.id in _SHARING_TYPES and (names is None or table.field(at).name in names):
+            yield sum(map(_copied_bytes, table.column(at).chunks))
 
 
 def _oversized() -> Refusal:
@@ -62,7 +67,8 @@ def _lengths(texts: pa.Array) -> Ints:
         lengths = np.frombuffer(texts.buffers()[1], np.uint32, 4 * len(texts))[::4]
         return np.asarray(lengths * np.asarray(texts.is_valid()), np.int64)
     if len(texts) and (offset := _OFFSET_TYPES.get(texts.type.id)):
-        return np.asarray(np.diff(np.frombuffer(texts.buffers()[1], offset, len(texts) + 1)), np.int64)
+        ends = np.frombuffer(texts.buffers()[1], offset, len(texts) + 1)
+        return np.asarray(ends[1:] - ends[:-1], np.int64)
     return np.zeros(0, np.int64)
 
 

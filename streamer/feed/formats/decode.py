@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 import pyarrow as pa
 
-from streamer.feed.formats.arrow_limits import MOST_ROWS, MOST_UNPACKED_BYTES
+from streamer.feed.formats.arrow_limits import MOST_ROWS, MOST_UNPACKED_BYTES, shared_text
 from streamer.feed.formats.arrow_ticks import ARROW_HEADER, explain_row, parse_columns, read_arrow
 from streamer.feed.formats.framing import unframed
 from streamer.feed.formats.json_ticks import Refusal, parse_json, signature
@@ -26,6 +26,13 @@ _JSON_OBJECT = re.compile(rb"(\0....)?\{", re.DOTALL)
 Result = TypeVar("Result")
 Item = TypeVar("Item")
 Part = tuple[TickBatch, Positions]  # some events, and the origin of each
+
+
+class Overfull(Exception):
+    """A fetch unpacks to too much. The records below `offset` do not, and there is at least one."""
+
+    def __init__(self, offset: int) -> None:
+        self.offset = offset
 
 
 @dataclass(frozen=True)
@@ -88,23 +95,27 @@ class Decoded:
 
 
 def decode(fetched: Fetched, *, with_frames: bool = True) -> Decoded:
-    """Checks the form of each native event. Whether its time can be believed is for the reader to check."""
+    """Checks the form of each native event. Whether its time can be believed is for the reader to check.
+
+    Raises `Overfull` if its Arrow records together hold more than one may.
+    """
     decoded = Decoded(fetched.partition, fetched.records)
-    parts, tables, events, singles, size = [], {}, [], [], 0
+    tables, events, singles, rows, size = dict[int, pa.Table](), [], [], 0, 0
     for origin, record in enumerate(fetched.records):
         try:
             if is_arrow(record):
-                tables[origin] = _as_refusals(read_arrow, record.value)
+                table = _as_refusals(read_arrow, record.value)
                 # A record of a few kilobytes can unpack to the limit, and a fetch can have thousands.
-                if (size := size + tables[origin].get_total_buffer_size()) > MOST_UNPACKED_BYTES:
-                    parts += _checked(decoded, tables)
-                    tables, size = {}, 0
+                rows, size = rows + len(table), size + table.get_total_buffer_size() + sum(shared_text(table))
+                if tables and (rows > MOST_ROWS or size > MOST_UNPACKED_BYTES):
+                    raise Overfull(record.offset)
+                tables[origin] = table
             else:
                 events.append(parse_json(record.value, with_frames=with_frames))
                 singles.append(origin)
         except Refusal as refusal:
             decoded.rejects.append(reject_of(decoded, origin, refusal))
-    decoded.merge([*parts, *_checked(decoded, tables), (TickBatch.of(events), np.array(singles, np.intp))])
+    decoded.merge([*_checked(decoded, tables), (TickBatch.of(events), np.array(singles, np.intp))])
     decoded.rejects.sort(key=lambda reject: reject.offset)
     return decoded
 
@@ -140,12 +151,11 @@ def _as_refusals(read: Callable[[Any], Result], arrow: Any) -> Result:
 
 def _checked(decoded: Decoded, tables: Mapping[int, pa.Table]) -> list[Part]:
     """Tables of one schema with no bad row are checked as one, since each check has a fixed cost."""
-    lengths = [len(table) for table in tables.values()]
-    if len(tables) > 1 and sum(lengths) <= MOST_ROWS:
+    if len(tables) > 1:
         with suppress(Refusal):
             batch, bad = _as_refusals(lambda each: parse_columns(pa.concat_tables(each)), tables.values())
             if not bad.any():
-                return [(batch, np.repeat(list(tables), lengths))]
+                return [(batch, np.repeat(list(tables), [*map(len, tables.values())]))]
     return [_alone(decoded, *each) for each in tables.items()]
 
 

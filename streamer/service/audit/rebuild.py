@@ -49,6 +49,8 @@ class _Reader:
                 end = min(cut, records[-1].offset + 1)
                 taken = Fetched(partition, self._position, end, records).split(end)[0]
                 inbox.add(taken)
+                while inbox.retry([partition]):
+                    pass
                 self._position, self._ahead = end, records[len(taken.records) :]
 
 

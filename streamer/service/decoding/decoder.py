@@ -30,7 +30,7 @@ class Decoder:
         self.format, self._read_feed = feed_format or FeedFormat(), read_feed or native_reader()
 
     def decode(self, fetched: Fetched) -> Decoded:
-        """Overrides come from `streamer override`, so their topic is always native."""
+        """Overrides come from `streamer override`, so their topic is always native. Raises `Overfull`."""
         is_native = fetched.partition.is_overrides and self.format != FeedFormat()
         return decode(fetched) if is_native else self._read_feed(fetched)
 

@@ -2,14 +2,14 @@
 
 import logging
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from streamer.engine.core import Engine
-from streamer.feed.formats.decode import Reject
+from streamer.feed.formats.decode import Overfull, Reject
 from streamer.feed.transport import Fetched, Partition
 from streamer.model.arrays import Ints
 from streamer.model.overrides import Override
@@ -62,8 +62,8 @@ class Progress:
 class Inbox:
     """Decodes each fetch, checks its times and hands it to the engine, once only.
 
-    Call `add` with whatever the source returns, and `stepped` each time that the engine has advanced. A fetch that
-    cannot be decoded yet is `held`: read no more of its partition, and call `retry` until it has gone.
+    Call `add` with whatever the source returns, and `stepped` each time that the engine has advanced. What cannot be
+    decoded yet, for want of a schema or of room, is `held`: read no more of its partition, and `retry` until it goes.
     """
 
     def __init__(
@@ -103,16 +103,24 @@ class Inbox:
                 return
             fetched = fetched.split(progress.position)[1]
         positions = {partition: each.position for partition, each in self.progress.items()}
+        whole = fetched
         if (readable := self.decoder.readable_to(fetched, positions)) < fetched.end:
             fetched, self.held[fetched.partition] = fetched.split(readable)
         for part in fetched.split(progress.cut) if fetched.start < progress.cut < fetched.end else (fetched,):
-            if part.records or part.batch is not None:
+            try:
                 self._take(part, progress, now_ns)
-        progress.position = fetched.end
+                continue
+            except Overfull as full:
+                part, self.held[whole.partition] = part.split(full.offset)[0], whole.split(full.offset)[1]
+            self._take(part, progress, now_ns)  # outside the handler, whose traceback holds the tables
+            break
 
-    def retry(self, now_ns: int) -> None:
-        for partition in list(self.held):
+    def retry(self, partitions: Container[Partition], now_ns: int = NEVER_NS) -> bool:
+        """Take what can be taken of these partitions' held fetches, and say whether there was any."""
+        before = {each: self.progress[each].position for each in self.held if each in partitions}
+        for partition in before:
             self.add(self.held.pop(partition), now_ns)
+        return any(self.progress[partition].position != position for partition, position in before.items())
 
     def stepped(self) -> tuple[list[Reject], list[Override]]:
         """Note that the engine has just advanced, and take the rejects and overrides of all that was read before."""
@@ -125,7 +133,7 @@ class Inbox:
     def _take(self, fetched: Fetched, progress: Progress, now_ns: int) -> None:
         """Decode a fetch, check its events, find when each is due, and queue them in the engine."""
         is_reread, batch = fetched.start < progress.cut, fetched.batch
-        if batch is None:
+        if batch is None and fetched.records:
             decoded = self.decoder.decode(fetched)
             refuse_wrong_times(decoded, on_wall=self._on_wall, watermark_ns=progress.watermark_ns, era_ns=self._era_ns)
             refuse_unauthorised(decoded, from_feed=self._from_feed)
@@ -133,9 +141,10 @@ class Inbox:
                 self.overrides += overrides_in(decoded, self._engine.setup)
                 self.rejects += sorted(decoded.rejects, key=lambda reject: reject.offset)
             batch = decoded.batch
-        if len(batch):
+        if batch is not None and len(batch):
             due_ns = self._schedule(fetched, batch, progress, now_ns)
             self._queue(fetched.partition, batch, due_ns, is_reread=is_reread)
+        progress.position = fetched.end
 
     def _schedule(self, fetched: Fetched, batch: TickBatch, progress: Progress, now_ns: int) -> Ints:
         """Return when each event is due, and move the partition's watermark on."""

@@ -226,20 +226,21 @@ class Loop:
     async def _read(self) -> bool:
         """Fetch once, and say whether anything came."""
         partitions = self._partitions_to_read()
-        self.inbox.retry(self.clock.now_ns())
+        has_retried = self.inbox.retry(partitions, self.clock.now_ns())
         unheld = [partition for partition in partitions if partition not in self.inbox.held]
-        fetches = await self._source.read(unheld, min(_READ_TIMEOUT_S, self.clock.seconds_to_probe))
+        timeout_s = 0 if has_retried else min(_READ_TIMEOUT_S, self.clock.seconds_to_probe)
+        fetches = await self._source.read(unheld, timeout_s)
         for fetched in fetches:
             if fetched.after_gap:
                 self._note_gap(fetched.partition, fetched.start)
             self.inbox.add(fetched, self.clock.now_ns())
-        is_busy = any(each.more_ready for each in fetches)
+        is_busy = has_retried or any(each.more_ready for each in fetches)
         await self.clock.probe(self._source, self.inbox.progress, partitions, is_busy=is_busy)
         for partition, end in self.clock.ends.items():
             if end < self.inbox.progress[partition].cut:  # the log has lost records that were read before the restart
                 self._note_gap(partition, end)
                 self.inbox.progress[partition].cut = end
-        return bool(fetches)
+        return has_retried or bool(fetches)
 
     def _partitions_to_read(self) -> list[Partition]:
         if self.engine.waiting.count < PAUSE_AT_EVENTS:
