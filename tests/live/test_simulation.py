@@ -1,18 +1,22 @@
 """Seeded schedules of crashes, delays, repeats and batch cuts. A failure's seed is in the name of its test."""
 
 import asyncio
+import json
 import os
 from datetime import date
 from functools import cache
 
 import pytest
 
+from streamer.service.audit import level as level_module
 from streamer.service.audit.day import audit_levels
 from streamer.service.audit.level import explain_level
 from streamer.service.live import loop
 from tests.live.simulation import COMMIT_STEPS, STARTS, Past, World, market, simulated_book, without_late
+from tests.replay.support import run
 
 MARKETS = 10
+LEVELS = "index.levels", 0
 DAYS = (date(2024, 3, 25), date(2024, 3, 26))
 SEEDS = int(os.environ.get("SIMULATION_SEEDS", "20"))
 
@@ -100,3 +104,34 @@ def test_an_audit_finds_one_tampered_level(book, harm):
     log[-5:-4] = {"change": [changed], "drop": [], "repeat": [log[-5]] * 2}[harm]
 
     assert asyncio.run(audit_levels(Past(world), DAYS[1])).differing == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"late": True}, None),
+        ({"status": "held"}, "In status, held was published"),
+        ({"reasons": ["input_gap"]}, "In reasons, ['input_gap'] was published"),
+        ({"high": 1}, "In high, 1 was published"),
+    ],
+)
+def test_explain_finds_any_tampered_field(book, monkeypatch, change, said):
+    past = Past(undisturbed(book, 0))
+    levels = [each._replace(value=json.dumps(json.loads(each.value) | change).encode()) for each in past.logs[LEVELS]]
+    past.logs = past.logs | {LEVELS: levels}
+    monkeypatch.setattr("streamer.service.audit.sources.with_history", lambda *given: asyncio.run(given[-1](past)))
+
+    done = run("explain", "T", "--at", "2024-03-26T14:03:00Z", "-c", book.folder, status=1 if said else 0)
+    assert said in done.err if said else "was published" not in done.err
+
+
+def test_members_that_are_worth_nothing_are_explained_with_no_weight(book, monkeypatch):
+    past, explain = Past(undisturbed(book, 0)), level_module._explain
+
+    def with_no_shares(engine, each, *others):
+        each.cohort.shares[:] = 0
+        return explain(engine, each, *others)
+
+    monkeypatch.setattr(level_module, "_explain", with_no_shares)
+    explained = asyncio.run(explain_level(past, "T", STARTS[1]))
+    assert [(member.value, member.weight) for member in explained.members] == [(0, 0)] * 3

@@ -64,6 +64,8 @@ def _explain_intraday(book: Path, ticker: str, time_ns: int, archive: Path | Non
         f"published {found.published.get('level')}" if found.published else "not found among the published levels"
     )
     say(f"{ticker} at {format_instant(found.ts_ns)} ({level.status}): rebuilt {level.level}, {published}.")
+    for name, was, rebuilt in found.differences:
+        say(f"In {name}, {was} was published, but {rebuilt} is rebuilt.")
     _say_offset(found.offset)
     _say_doubts(level.status, level.reasons, found.findings)
     _say_overrides(found.overrides)

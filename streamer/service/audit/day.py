@@ -17,7 +17,7 @@ from streamer.model.errors import InputError
 from streamer.model.feed_format import FeedFormat
 from streamer.model.times import DAY_NS, NEVER_NS, SECOND_NS, format_instant, midnight_ns
 from streamer.service.audit.entries import HistoryError, Stretch, find_stretch, gone, read_entries
-from streamer.service.audit.published import Cursor, Message, intraday_levels, level_spans
+from streamer.service.audit.published import Cursor, Message, differences, intraday_levels, level_spans
 from streamer.service.audit.rebuild import steps_of
 from streamer.service.live.journal import Checkpoint
 
@@ -47,11 +47,8 @@ class Audit:
             self.differences.append(difference)
 
     def compare(self, published: Message, rebuilt: Message) -> None:
-        published.pop("late", None)
-        if name := next((name for name in (*rebuilt, *published) if published.get(name) != rebuilt.get(name)), None):
-            self.differ(
-                Mismatch(rebuilt["ts"], rebuilt["ticker"], name, str(published.get(name)), str(rebuilt.get(name)))
-            )
+        if found := differences(published, rebuilt):
+            self.differ(Mismatch(rebuilt["ts"], rebuilt["ticker"], *map(str, found[0])))
         else:
             self.matched += 1
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from streamer.engine.core import Engine, RunningCohort
 from streamer.engine.valuation import NOT_TRADED
+from streamer.feed.formats.levels import encode_levels
 from streamer.feed.kafka.history import History
 from streamer.model.arrays import round_half_up
 from streamer.model.doubt import Finding
@@ -16,7 +18,7 @@ from streamer.model.overrides import Override, behind
 from streamer.model.ticks import Kind
 from streamer.model.times import DAY_NS, format_instant, to_ns
 from streamer.service.audit.entries import HistoryError, Stretch, find_stretch, read_entries
-from streamer.service.audit.published import Message, intraday_levels, level_spans
+from streamer.service.audit.published import Message, differences, intraday_levels, level_spans
 from streamer.service.audit.rebuild import steps_of
 
 
@@ -44,11 +46,18 @@ class Explanation:
     rebuilt: Level
     findings: list[Finding]
     overrides: list[Override]
+    message: Message  # `rebuilt`, as it would be published
     published: Message | None = None
 
     @property
+    def differences(self) -> list[tuple[str, object, object]]:
+        found = differences(self.published, self.message) if self.published else []
+        # An official close may have come since an older level was published.
+        return [each for each in found if each[0] != "previous_close" or to_ns(self.rebuilt.ts) == self.ts_ns]
+
+    @property
     def matches(self) -> bool:
-        return self.published is not None and self.published.get("level") == self.rebuilt.level
+        return self.published is not None and not self.differences
 
 
 async def explain_level(history: History, ticker: str, time_ns: int) -> Explanation:
@@ -112,7 +121,8 @@ def _explain(engine: Engine, each: RunningCohort, ticker: str, overrides: list[O
         listing = setup.symbols[instrument], each.valuation.currency(column)
         figures = float(fx[column]), count, value, value / total, value * float(cohort.scale[slot])
         members.append(RebuiltMember(*listing, float(prices[column]), time, source, *figures))
-    rebuilt = next(level for batch in each.series.latest() for level in batch if level.ticker == ticker)
+    latest = (pair for batch in each.series.latest() for pair in zip(batch, encode_levels(batch), strict=True))
+    rebuilt, encoded = next(pair for pair in latest if pair[0].ticker == ticker)
     divisor = None if np.isnan(cohort.divisor[slot]) else float(cohort.divisor[slot])
     accepted = {member.symbol for member in members if member.source == "accept"}
     rates, majors = engine.markets.rates.table, set(each.valuation.majors) - {cohort.currency}
@@ -121,7 +131,8 @@ def _explain(engine: Engine, each: RunningCohort, ticker: str, overrides: list[O
     relevant = behind(overrides, accepted, {cohort.indices[cohort.rows[slot]], *(member.symbol for member in members)})
     totals = each.valuation.values().totals
     offset = cohort.offset[slot] + cohort.scale[slot] * (each.valuation.as_followed(totals) - totals)[slot]
-    return Explanation(engine.time_ns, members, divisor, float(offset), rebuilt, engine.findings(each, slot), relevant)
+    findings, message = engine.findings(each, slot), orjson.loads(encoded)
+    return Explanation(engine.time_ns, members, divisor, float(offset), rebuilt, findings, relevant, message)
 
 
 async def _published(history: History, stretch: Stretch, level: Level) -> Message | None:

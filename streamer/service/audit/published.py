@@ -13,6 +13,12 @@ from streamer.model.times import parse_instant
 Message = dict[str, Any]
 
 
+def differences(published: Message, rebuilt: Message) -> list[tuple[str, object, object]]:
+    """Each field that differs, as published and as rebuilt. Only `late` cannot be rebuilt."""
+    fields = ((name, published.get(name), rebuilt.get(name)) for name in rebuilt | published if name != "late")
+    return [each for each in fields if each[1] != each[2]]
+
+
 async def level_spans(history: History, since_ms: int) -> list[Span]:
     topic = history.levels_topic
     return [Span(topic, each, *await history.extent(topic, each, since_ms)) for each in await history.partitions(topic)]
