@@ -21,7 +21,7 @@ from streamer.book.load import load_book
 from streamer.model.calendars import Calendars
 from streamer.service.eod.daily import CloseRequest
 from streamer.service.eod.jobs import Job
-from streamer.service.memory import tune_garbage_collector
+from streamer.service.memory import tune_memory
 from streamer.service.opening.ledger_client import LedgerClient
 
 BASE = date(2012, 1, 3)
@@ -132,7 +132,7 @@ def ledger_bytes(folder: Path) -> int:
 
 def one_more_day(indices: int, days: int, with_dividends: bool) -> tuple[list[tuple[float, float]], float, float]:
     """Our seconds and pyarrow's on each day; then, for a holding and a day, the bytes of ledger and of files."""
-    tune_garbage_collector()
+    tune_memory()
     with tempfile.TemporaryDirectory() as name:
         first, *dates = write_wide_book(folder := Path(name), indices, days + 1, with_dividends)
         close(folder, first, 2 * indices)

@@ -37,7 +37,7 @@ from streamer.feed.kafka.client import new_consumer, started
 from streamer.feed.kafka.fetcher import FETCH_BYTES
 from streamer.feed.kafka.topics import ensure_topics
 from streamer.model.times import SECOND_NS, format_instant
-from streamer.service.memory import tune_garbage_collector
+from streamer.service.memory import tune_memory
 from streamer.service.runtime import run_async
 
 INDICES, MEMBERS = 100, 500
@@ -74,7 +74,7 @@ def ours_uncompiled(*arguments):
 
 def bare_arrow(_folder, settings, seconds):
     async def measure():
-        tune_garbage_collector()
+        tune_memory()
         async with started(new_consumer(settings, max_partition_fetch_bytes=FETCH_BYTES)) as consumer:
             consumer.assign(partitions := [TopicPartition(settings.topics.ticks, n) for n in range(PARTITIONS)])
             for partition in partitions:

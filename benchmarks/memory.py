@@ -30,7 +30,7 @@ from streamer.model.times import DAY_NS, SECOND_NS
 from streamer.service.live.clocks import Clock
 from streamer.service.live.loop import Loop
 from streamer.service.live.sinks import StoreSink
-from streamer.service.memory import tune_garbage_collector
+from streamer.service.memory import tune_memory
 from streamer.service.opening.provider import OpeningProvider
 from streamer.service.runtime import run_async
 
@@ -138,7 +138,7 @@ def weeks(folder):
             yield TickBatch.clock(start_ns + HALF_HOUR_NS)
             evenings.append(resident_gb())
 
-    tune_garbage_collector()
+    tune_memory()
     book, store, evenings = load_book(folder), Discard(), []
     sink = StoreSink(book.settings, 0, store, RetainedPublisher(book.settings))
     clock = Clock(time.time_ns, book.settings.service, on_wall=False)

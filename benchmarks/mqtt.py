@@ -11,7 +11,7 @@ from streamer.feed.mqtt.client import connect
 from streamer.feed.mqtt.publisher import RetainedPublisher
 from streamer.feed.tasks import alongside
 from streamer.model.settings import Settings
-from streamer.service.memory import tune_garbage_collector
+from streamer.service.memory import tune_memory
 from streamer.service.runtime import run_async
 from tests.support.servers import Mosquitto
 
@@ -40,7 +40,7 @@ async def bare(settings, topics, payloads):
 def run(quick):
     count, runs = (3_000, 1) if quick else (30_000, 5)
     messages = [f"index/I{number}" for number in range(count)], [b"0" * LEVEL_BYTES] * count
-    tune_garbage_collector()
+    tune_memory()
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
         settings = Settings(mqtt={"server": broker.address})
         rounds = [[run_async(each(settings, *messages)) for each in (ours, bare)] for _ in range(runs)]

@@ -21,7 +21,7 @@ from streamer.feed.kafka.client import new_producer, started
 from streamer.feed.kafka.tick_producer import open_sender
 from streamer.feed.kafka.topics import ensure_topics
 from streamer.model.times import SECOND_NS, format_instant
-from streamer.service.memory import tune_garbage_collector
+from streamer.service.memory import tune_memory
 from streamer.service.runtime import run_async
 
 PARTITIONS, WARM_UP, BURSTS_PER_SECOND = 4, 3, 20
@@ -48,7 +48,7 @@ def ours(folder, settings, boundaries):
 
 def bare(settings, count, boundaries):
     async def measure():
-        tune_garbage_collector()
+        tune_memory()
         tickers, delays = [f"I{number}P" for number in range(count)], []
         async with started(new_producer(settings)) as producer:
             for seq in range(boundaries + WARM_UP):

@@ -14,7 +14,7 @@ from streamer.feed.mqtt.publisher import RetainedPublisher
 from streamer.service.live.clocks import Clock
 from streamer.service.live.loop import Loop
 from streamer.service.live.sinks import StoreSink
-from streamer.service.memory import tune_garbage_collector
+from streamer.service.memory import tune_memory
 from streamer.service.opening.ledger_provider import LedgerProvider
 from streamer.service.runtime import quieten_clients
 
@@ -23,7 +23,7 @@ from streamer.service.runtime import quieten_clients
 async def shard_loop(folder, settings, *, on_wall):
     """The loop, not yet running, and the event that stops it."""
     quieten_clients()
-    tune_garbage_collector()
+    tune_memory()
     book = replace(load_book(folder), settings=settings)
     book.calendars.session("XNYS", BASE_DATE)  # built once at start-up, which no contestant's time includes
     partitions = input_partitions(settings, await ensure_topics(settings))

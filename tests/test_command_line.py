@@ -7,9 +7,11 @@ import subprocess
 import sys
 
 import pytest
+import typer
 from aiokafka.errors import KafkaConnectionError
 
 from streamer.cli.app import build_app
+from streamer.cli.options import BookFolder
 from streamer.cli.output import print_table
 from streamer.feed.tasks import until_stopped
 from streamer.service.runtime import run_async
@@ -136,3 +138,15 @@ def test_the_book_may_be_named_before_a_command_of_two_words(tmp_path):
     book, rates = write_book(tmp_path / "book"), save(tmp_path, "rates.csv", "date,pair,rate\n2024-03-22,EURUSD,1.08\n")
     run("-c", book, "import", "fixings", rates)
     assert "2024-03-22,EURUSD,1.08" in (book / "fixings.csv").read_text()
+
+
+def test_the_book_may_be_named_before_any_command_of_several_words(tmp_path, monkeypatch):
+    app, reports = build_app(), typer.Typer()
+    app.add_typer(reports, name="report")
+
+    @reports.command()
+    def daily(name: str, book: BookFolder):
+        print(name, book)
+
+    monkeypatch.setattr("streamer.cli.app.build_app", lambda: app)
+    assert run("-c", tmp_path, "report", "daily", "import").out == f"import {tmp_path}\n"

@@ -15,7 +15,7 @@ from typer.core import TyperGroup
 
 from streamer.cli.output import ReaderGone, say
 from streamer.model.errors import StreamerError
-from streamer.service.memory import explaining_memory, tune_garbage_collector
+from streamer.service.memory import explaining_memory, tune_memory
 
 BAD_INPUT = 2
 _BOOK_FLAGS = ("-c", "--config")
@@ -35,6 +35,11 @@ class _Commands(TyperGroup):
             for parameter in command.get_params(ctx):
                 if getattr(parameter, "is_flag", False):
                     parameter.metavar = ""
+        if args and args[0] in _BOOK_FLAGS:  # it is the command's option, so it must follow the command's whole name
+            names, end = self.commands, 2
+            while names and end < len(args):
+                names, end = getattr(names.get(args[end]), "commands", {}), end + 1
+            args = [*args[2:end], *args[:2], *args[end:]]
         return super().parse_args(ctx, args)
 
 
@@ -66,10 +71,7 @@ def build_app() -> typer.Typer:
 
 
 def run(arguments: list[str]) -> None:
-    tune_garbage_collector()
-    if len(arguments) > 2 and arguments[0] in _BOOK_FLAGS:
-        end = 4 if arguments[2] == "import" else 3  # of the command's name, which must come first
-        arguments = [*arguments[2:end], *arguments[:2], *arguments[end:]]
+    tune_memory()
     try:
         with explaining_memory(say):
             build_app()(arguments, prog_name="streamer")

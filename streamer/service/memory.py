@@ -21,7 +21,7 @@ _NO_LIMIT_FROM = 1 << 60  # the first version of control groups writes none as a
 _REMEDY = "Nothing that was recorded is lost. Give it more memory, or split the book; see docs/performance.md#sizing"
 
 
-def tune_garbage_collector() -> None:
+def tune_memory() -> None:
     gc.set_threshold(_YOUNG_OBJECTS, 20, 20)
     with suppress(OSError, AttributeError, TypeError):
         for setting in _MALLOC_SETTINGS.items():
