@@ -5,7 +5,7 @@ import pytest
 from streamer.ledger.feed import record_feed
 from streamer.model.doubt import Reason
 from streamer.model.feed_prices import FeedPrice, FeedPrices
-from tests.eod.support import MONDAY
+from tests.eod.support import MONDAY, book_with, history
 from tests.eod_service.support import eod, ledger_of, run
 from tests.support.books import DEFINITION, FILES, write_book
 from tests.support.live import ns
@@ -150,3 +150,10 @@ def test_a_fee_in_points_that_was_taken_off_a_far_wrong_level_stays_in_doubt(tmp
     definition = DEFINITION + '[[decrement]]\nticker = "D"\nunderlying = "price"\npoints = 50\n'
     book = {"closes": flat() + closes(25, A=10, B=5) + closes(26, A=100, B=50)}
     assert reasons(tmp_path, 26, definition, ticker="D", **book) == ["unexplained_jump", "unsound_divisor"]
+
+
+def test_unsound_variants_are_stored_in_one_order_whatever_order_their_set_has(tmp_path, monkeypatch):
+    book = book_with(tmp_path, closes="2024-03-25,A,100 2024-03-25,B,50")
+    for found in (["price", "net", "gross"], ["net", "gross", "price"]):
+        monkeypatch.setattr("streamer.eod.roll._unsound_variants", lambda *_, found=found: found)
+        assert [*next(history(book, MONDAY))[0].opened.doubt.unsound] == ["gross", "net", "price"]
