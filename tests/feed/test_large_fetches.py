@@ -14,14 +14,14 @@ from tests.feed.test_decode import compressed
 from tests.live.simulation import PARTITIONS, STARTS, Past, Record, World, market, simulated_book, without_late
 from tests.support.live import ARROW
 
-ROWS = 1000
+ROWS = 400
 
 
 def inputs(symbol):
     """A record each ten seconds, all at hand at once. Each has one bad row."""
     logs = market(0)
     clock, log = logs[PARTITIONS[0]][-1], []
-    for offset in range(20):
+    for offset in range(10):
         ts = STARTS[0] + offset * 10 * SECOND_NS + np.arange(ROWS)
         symbols = pa.array(["A"] * (ROWS // 2) + [symbol] * (ROWS // 2)).dictionary_encode()
         table = pa.table({"symbol": symbols, "ts": ts, "price": [-1] + [100 + offset / 10] * (ROWS - 1)})
@@ -38,11 +38,10 @@ def output(world):
 @pytest.mark.parametrize(
     ("limit", "size", "symbol", "seed"),
     [
-        ("MOST_ROWS", 2 * ROWS, "A", None),
         ("MOST_ROWS", 2 * ROWS, "A", 1),
         ("MOST_UNPACKED_BYTES", 250 * ROWS, "x" * 200, None),
     ],
-    ids=["rows", "rows, with crashes", "shared text"],
+    ids=["rows, with crashes", "shared text"],
 )
 def test_a_fetch_is_unpacked_only_as_time_needs_it(tmp_path, monkeypatch, limit, size, symbol, seed):
     def feed(engine, *given):

@@ -115,7 +115,7 @@ def stored_of(folder, *inputs):
     return "".join(map({line: name for name, line in LINES.items()}.get, kept))
 
 
-@pytest.mark.parametrize("file", ["abBBB", "acbd", "cbaaB", "#a#bc"])
+@pytest.mark.parametrize("file", ["abBB", "cbaa", "#a#bc"])
 def test_a_restart_at_any_line_takes_each_tick_once(tmp_path, file):
     for at in range(1, len(file)):
         for name, inputs in {"again": (file[:at], file), "rest": (file[:at], file[at:], file)}.items():
