@@ -129,7 +129,7 @@ class Guard:
         return None
 
     def _trade(self, slot: int, ts_ns: int, price: float, day: int) -> str | None:
-        slots, has_close = self._slots, self._state.table(day).kind[slot] == Kind.CLOSE
+        slots, has_close = self._slots, self._state.table(day).kind.item(slot) == Kind.CLOSE
         if slots.halt_ns[slot] <= ts_ns < slots.resume_ns[slot]:
             is_feeds_halt = slots.resume_ns[slot] == NEVER_NS and not slots.is_operator_halt[slot]
             if is_feeds_halt and not has_close and ts_ns >= max(slots.ts_ns[slot], slots.held_ns[slot]):

@@ -171,6 +171,16 @@ def test_the_store_forgets_old_input_and_old_levels(tmp_path):
         assert store.levels("T", 0, 2**62, 1, newest_first=True) == [b"31"]
 
 
+def test_state_of_the_first_format_keeps_its_input(tmp_path):
+    store = LocalStore(make_book(tmp_path))
+    with store.claimed():
+        store.append(TICKS, [b"kept"])
+    with closing(sqlite3.connect(store.path)) as connection:
+        connection.executescript("DROP TABLE stretches; PRAGMA user_version = 1")
+    with store.claimed():
+        assert (store.stretches(), store.chunk_at(TICKS, 0).lines) == ([], [b"kept"])
+
+
 def test_state_that_is_in_use_damaged_or_from_a_later_release_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("streamer.service.standalone.store._CLAIM_S", 0)
     store = LocalStore(make_book(tmp_path))

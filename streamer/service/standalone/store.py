@@ -11,7 +11,7 @@ from streamer.model.book import Book
 from streamer.model.errors import StoredFormatError, StreamerError
 from streamer.model.times import DAY_NS, MILLISECOND_NS
 
-VERSION = 1
+VERSION = 2  # the first had no `stretches`
 KEPT_DAYS = 30
 TICKS, OVERRIDES, HEARTBEATS, GUARD = "ticks", "overrides", "heartbeats", "guard"
 _REPORTS_KEPT = 1000
@@ -210,7 +210,7 @@ class LocalStore:
             raise StoredFormatError(
                 f"{self.path} has format {version}, and this release reads up to {VERSION}. Upgrade it"
             )
-        if not version:
+        if version < VERSION:
             connection.execute("PRAGMA journal_mode = WAL")
             tables = "".join(f"CREATE TABLE IF NOT EXISTS {table};" for table in _TABLES)
             connection.executescript(f"BEGIN IMMEDIATE; {tables} PRAGMA user_version = {VERSION}; COMMIT")
