@@ -189,7 +189,7 @@ def test_a_local_price_in_pence_is_in_pence(desk):
 def test_london_prices_for_a_share_that_the_book_has_in_pounds_must_name_their_unit(desk):
     holdings(desk, ISHARES_GERMAN)
     files = {"CR.L.csv": "Date,Close\n2024-03-22,2573.85\n"}
-    assert "CR. is quoted in GBP, but GBp is usual on XLON" in desk.run("prices", files, status=2)
+    assert "Give --exchange XLON --currency GBp, or GBP if" in desk.run("prices", files, status=2)
     desk.run("prices", {"CR.L_splits.csv": "Date,Stock Splits\n2020-03-20,2:1\n"})
     desk.run("prices", files, "--currency", "GBp")
     assert desk.closes("CR.") == [25.7385]

@@ -180,7 +180,8 @@ def _in_quote_currency(
     usual = BY_MIC[exchange].currency if exchange in BY_MIC else given
     if not stated and major_unit(usual)[0] == major and major_unit(usual)[1] != unit:
         raise ListingError(
-            f"{symbol} is quoted in {quoted}, but {usual} is usual on {exchange}. Name the file's unit with --currency"
+            f"{symbol} is quoted in {quoted}, but {usual} is usual on {exchange}. "
+            f"Give --exchange {exchange} --currency {usual}, or {quoted} if that is the file's unit"
         )
     if unit == quote_unit:
         return history
