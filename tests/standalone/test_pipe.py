@@ -58,6 +58,7 @@ def test_it_prints_what_replay_prints_and_closes_the_days_that_are_due(tmp_path)
     closes = table(streamer("levels", "-c", book, "-t", "T"))
     assert [(row["date"], float(row["level"])) for row in closes] == [("2024-03-22", 1000), ("2024-03-25", 1030)]
 
+    assert not table(streamer(*PIPED, "-c", book, input="connected\n" + saved_on_windows))
     assert "on the event clock" in streamer(*PIPED, "-c", book, "--clock", "wall", input="", status=2).stderr
 
 
@@ -135,9 +136,17 @@ def test_other_inputs_that_follow_one_another(tmp_path, inputs, expected):
     assert stored_of(tmp_path, *inputs) == expected
 
 
-def test_an_input_that_starts_in_the_past_draws_a_warning(tmp_path, caplog):
-    assert stored_of(tmp_path, "ac", "bd") == "acbd"
-    assert "is taken as new" in caplog.text
+@pytest.mark.parametrize(
+    ("inputs", "expected", "warns"),
+    [
+        (("ac", "bd"), "acbd", True),
+        (("a", "cd", "abcd"), "acdbcd", True),  # b was lost in a kill, and then the whole log is given
+        (("ac", "acb"), "acb", False),  # b is only late
+    ],
+)
+def test_an_input_that_may_count_twice_draws_a_warning(tmp_path, caplog, inputs, expected, warns):
+    assert stored_of(tmp_path, *inputs) == expected
+    assert ("is taken as new" in caplog.text) == warns
 
 
 @pytest.mark.parametrize("edited", ["aBcd", "ac"])

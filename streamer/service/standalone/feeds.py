@@ -34,7 +34,8 @@ _LEFT_OUT = (
     "To calculate it again, use `streamer replay` or another STREAMER_NAMESPACE"
 )
 _TAKEN_AS_NEW = (
-    "the input starts before the time that has been reached, but not as any earlier one, so it is taken as new"
+    "a tick is earlier than the time reached, but no run began with it. "
+    "The input is taken as new from there, so whatever an earlier run read of it counts twice"
 )
 
 
@@ -58,7 +59,7 @@ def _lines(events: Iterable[Event]) -> list[bytes]:
 
 
 class VendorFeed:
-    stretch = None
+    stretch, has_repeats = None, False
 
     def __init__(self, vendor: Vendor, books: BookWatch, *, on_wall: bool) -> None:
         self._source, self._on_wall = BookStream(vendor, books, on_wall=on_wall), on_wall
@@ -97,6 +98,10 @@ class PipeFeed:
         self.stretch: Stretch | None = None
         self._backlog = Backlog[tuple[list[bytes], Stretch | None]](_READS_WAITING)
         self._repeats = None if on_wall else _Repeats(decoder_for(books.book))
+
+    @property
+    def has_repeats(self) -> bool:
+        return bool(self._repeats and self._repeats.count)
 
     def resume(self, time_ns: int, last: Chunk | None, stretches: list[Stretch]) -> None:
         since_ns = _last_heard_ns(self._books.book, time_ns, last, on_wall=self._on_wall)
@@ -143,7 +148,7 @@ class _Repeats:
         self.stretch: Stretch | None = None
         self._decoder, self._reached_ns, self._earlier, self._number = decoder, reached_ns, [*earlier], len(earlier)
         self._again: tuple[Stretch, Stretch] | None = None  # an earlier one, and as much of it as has come again
-        self._count = 0
+        self.count = 0
 
     def left_out_of(self, lines: list[bytes]) -> list[bytes]:
         if self.stretch:
@@ -157,7 +162,7 @@ class _Repeats:
             elif at not in times_ns:
                 others.append(line)
             else:
-                if times_ns[at] < self._reached_ns and not self._count:
+                if times_ns[at] < self._reached_ns and (self._earlier or not self.count):
                     log.warning(_TAKEN_AS_NEW, extra={"reached": format_instant(self._reached_ns)})
                 self.finish()
                 self.stretch = _extended(Stretch(self._number, line), lines[at:])
@@ -167,8 +172,8 @@ class _Repeats:
     def finish(self) -> None:
         if self._again:
             raise self._refusal()
-        if self._count and not self.stretch:
-            log.warning(_LEFT_OUT, extra={"lines": self._count})
+        if self.count and not self.stretch:
+            log.warning(_LEFT_OUT, extra={"lines": self.count})
 
     def _begins_again(self, line: bytes) -> bool:
         if known := next((each for each in self._earlier if each.first == line), None):
@@ -181,7 +186,7 @@ class _Repeats:
         known, seen = self._again[0], _extended(self._again[1], [line])
         if seen.lines == known.lines and seen != known:
             raise self._refusal()
-        self._again, self._count = None if seen == known else (known, seen), self._count + 1
+        self._again, self.count = None if seen == known else (known, seen), self.count + 1
 
     def _refusal(self) -> StreamerError:
         assert self._again

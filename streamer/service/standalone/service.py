@@ -152,7 +152,7 @@ class Standalone:
         )
         if failures := self._loop.provider.failures:
             raise failure_of(failures)
-        if rejected and not self._loop.inbox.events_read:
+        if rejected and not self._loop.inbox.events_read and not self._feed.has_repeats:
             raise StreamerError(
                 "no line of the input is a tick. Give JSON Lines with symbol, ts and price. "
                 "For other files, use `streamer replay`"

@@ -26,6 +26,10 @@ class Feed(Protocol):
     def stretch(self) -> Stretch | None:
         """What `take` has given in this run, if a later run may be given it again."""
 
+    @property
+    def has_repeats(self) -> bool:
+        """Whether it has left out ticks that an earlier run took."""
+
     def resume(self, time_ns: int, last: Chunk | None, stretches: list[Stretch]) -> None:
         """Before `run`, if an earlier run has left state: the time that it reached, and what has been read."""
 
