@@ -130,6 +130,8 @@ def test_a_restart_at_any_line_takes_each_tick_once(tmp_path, file):
         (("#ab", "#cd"), "#ab#cd"),  # a program that greets at each start
         (("ab~", "abcd"), "ab~cd"),  # a file that was still being written
         (("a", "aab", "aabc"), "aabc"),
+        (("abBc", "bBcd"), "abBcd"),  # `tail -F`, which starts a few lines back
+        (("abB", "c", "bBcd"), "abBcd"),
     ],
 )
 def test_other_inputs_that_follow_one_another(tmp_path, inputs, expected):

@@ -28,13 +28,13 @@ log = logging.getLogger(__name__)
 
 LONGEST_LINE_BYTES = 1 << 20
 _EVENTS_PER_CHUNK = 20_000
-_READ_BYTES, _READS_WAITING = 1 << 18, 16
+_READ_BYTES, _READS_WAITING, _TAIL_BYTES = 1 << 18, 16, 1 << 14
 _LEFT_OUT = (
     "the input starts with what an earlier run has read, which is left out. "
     "To calculate it again, use `streamer replay` or another STREAMER_NAMESPACE"
 )
 _TAKEN_AS_NEW = (
-    "a tick is earlier than the time reached, but no run began with it. "
+    "a tick is earlier than the time reached, but is not among the first or last that a run read. "
     "The input is taken as new from there, so whatever an earlier run read of it counts twice"
 )
 
@@ -141,7 +141,8 @@ class PipeFeed:
 class _Repeats:
     """Leaves out each stretch of an earlier run that the input starts with. All that follows is this run's stretch.
 
-    A stretch is known by its first event, since a program may print the same greeting at each start.
+    A stretch is known by its first event, since a program may print the same greeting at each start. The input may
+    also start near a stretch's end, as `tail -F` does.
     """
 
     def __init__(self, decoder: Decoder, reached_ns: int = 0, earlier: Sequence[Stretch] = ()) -> None:
@@ -157,12 +158,13 @@ class _Repeats:
         found, others = decoded(self._decoder, Chunk(0, 0, lines)), list[bytes]()
         times_ns = dict(zip(found.origins.tolist(), found.batch.ts_ns.tolist(), strict=True))
         for at, line in enumerate(lines):
-            if self._again or self._begins_again(line):
+            is_old = times_ns.get(at, self._reached_ns) < self._reached_ns
+            if self._again or self._begins_again(line, is_old=is_old):
                 self._pass_over(line)
             elif at not in times_ns:
                 others.append(line)
             else:
-                if times_ns[at] < self._reached_ns and (self._earlier or not self.count):
+                if is_old and (self._earlier or not self.count):
                     log.warning(_TAKEN_AS_NEW, extra={"reached": format_instant(self._reached_ns)})
                 self.finish()
                 self.stretch = _extended(Stretch(self._number, line), lines[at:])
@@ -175,18 +177,24 @@ class _Repeats:
         if self.count and not self.stretch:
             log.warning(_LEFT_OUT, extra={"lines": self.count})
 
-    def _begins_again(self, line: bytes) -> bool:
-        if known := next((each for each in self._earlier if each.first == line), None):
-            self._earlier.remove(known)
-            self._again = known, Stretch(known.number, line)
-        return known is not None
+    def _begins_again(self, line: bytes, *, is_old: bool) -> bool:
+        start = Stretch(0, line)
+        for known in self._earlier:
+            if known.first == line:
+                self._again = known, start
+            elif is_old and line in (tail := known.tail.split(b"\n")):
+                self._again = _extended(start, tail[tail.index(line) :]), start
+            if self._again:
+                self._earlier.remove(known)
+                return True
+        return False
 
     def _pass_over(self, line: bytes) -> None:
         assert self._again
         known, seen = self._again[0], _extended(self._again[1], [line])
-        if seen.lines == known.lines and seen != known:
+        if seen.lines == known.lines and seen.checksum != known.checksum:
             raise self._refusal()
-        self._again, self.count = None if seen == known else (known, seen), self.count + 1
+        self._again, self.count = None if seen.lines == known.lines else (known, seen), self.count + 1
 
     def _refusal(self) -> StreamerError:
         assert self._again
@@ -201,7 +209,8 @@ def _extended(stretch: Stretch, lines: list[bytes]) -> Stretch:
     # A file that is still being written ends in half a line. That was rejected, and is whole the next time.
     whole = [line for line in lines if line.endswith((b"}", b"]"))]
     checksum = zlib.crc32(b"".join(whole), stretch.checksum)
-    return Stretch(stretch.number, stretch.first, stretch.lines + len(whole), checksum)
+    tail = b"\n".join([stretch.tail, *whole])[-_TAIL_BYTES:]
+    return Stretch(stretch.number, stretch.first, stretch.lines + len(whole), checksum, tail)
 
 
 def lines_of(reads: Iterable[bytes]) -> Iterator[list[bytes]]:

@@ -19,7 +19,7 @@ _BUSY_S, _CLAIM_S = 30, 2
 _TABLES = (
     # Input is kept from when it is read until a checkpoint has no more need of it.
     "input (topic TEXT, start INTEGER, count INTEGER, sent_ms INTEGER, lines BLOB, PRIMARY KEY (topic, start))",
-    "stretches (number INTEGER PRIMARY KEY, first BLOB, lines INTEGER, checksum INTEGER)",
+    "stretches (number INTEGER PRIMARY KEY, first BLOB, lines INTEGER, checksum INTEGER, tail BLOB)",
     "checkpoint (id INTEGER PRIMARY KEY CHECK (id = 0), stored BLOB)",
     "levels (day INTEGER, ticker TEXT, ts_ns INTEGER, message BLOB, PRIMARY KEY (day, ticker, ts_ns)) WITHOUT ROWID",
     "reports (id INTEGER PRIMARY KEY AUTOINCREMENT, topic TEXT, message BLOB)",
@@ -49,6 +49,7 @@ class Stretch(NamedTuple):
     first: bytes
     lines: int = 0
     checksum: int = 0
+    tail: bytes = b""  # its last lines, of which the first may be cut
 
 
 class LocalStore:
@@ -94,7 +95,7 @@ class LocalStore:
             row = (topic, chunk.start, len(lines), chunk.sent_ms, b"\n".join(lines))
             connection.execute("INSERT INTO input VALUES (?, ?, ?, ?, ?)", row)
             if stretch:
-                connection.execute("REPLACE INTO stretches VALUES (?, ?, ?, ?)", stretch)
+                connection.execute("REPLACE INTO stretches VALUES (?, ?, ?, ?, ?)", stretch)
         return chunk
 
     def stretches(self) -> list[Stretch]:
