@@ -188,6 +188,7 @@ class Ledger:
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.isolation_level = None  # `Ledger` begins transactions itself, so that they cover migrations too
+    connection.execute("PRAGMA page_size = 16384")  # of a new ledger: fewer writes, and less room left in each page
     # SQLite does not wait for the lock that a change of journal needs.
     deadline = time.monotonic() + BUSY_SECONDS
     while not unless_busy(connection, "PRAGMA journal_mode = WAL") and time.monotonic() < deadline:

@@ -21,8 +21,9 @@ def pending(
     for listed in _listed(ledger, channel):
         if ids := [id_ for id_, name in listed if is_ours(name)]:
             with ledger.writing() as connection:
-                rows = connection.execute(select(outbox).where(outbox.c.id.in_(ids)).order_by(outbox.c.id)).all()
-            yield [OutboxItem(channel, row.name, row.body) for row in rows]
+                query = select(outbox.c.name, outbox.c.body).where(outbox.c.id.in_(ids)).order_by(outbox.c.id)
+                rows = connection.execute(query).all()
+            yield [OutboxItem(channel, name, body) for name, body in rows]
             with ledger.writing() as connection:
                 connection.execute(delete(outbox).where(outbox.c.id.in_(ids)))
 

@@ -136,8 +136,7 @@ def _load(connection: Connection, wanted: _Filter, *, current: bool = True) -> l
 
 def _parts(connection: Connection, table: Table, wanted: _Filter) -> dict[_Key, list[Sequence[Any]]]:
     parts: dict[_Key, list[Sequence[Any]]] = defaultdict(list)
-    for index, day, version, _, *cells in connection.execute(
-        select(*schema.columns_of(table, connection)).where(wanted(table)).order_by(*table.primary_key)
-    ):
-        parts[index, day, version].append(cells)
+    query = select(*schema.columns_of(table, connection)).where(wanted(table)).order_by(*table.primary_key)
+    for row in connection.execute(query).all():
+        parts[row[:3]].append(row[len(table.primary_key) :])
     return parts

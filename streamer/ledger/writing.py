@@ -11,8 +11,10 @@ from streamer.ledger.database import chunks, upsert
 from streamer.ledger.holdings import StoredHolding
 from streamer.ledger.locks import Turn, wait_turn
 from streamer.ledger.prices import store_prices
-from streamer.ledger.records import Batch, CloseRecord, Entry, Head
+from streamer.ledger.records import Batch, CloseRecord, Entry, Head, OutboxItem
 from streamer.model.settings import Shard
+
+_Row = tuple[Any, ...]
 
 
 def add_entry(connection: Connection, entry: Entry) -> int:
@@ -25,9 +27,13 @@ def write_batch(connection: Connection, batch: Batch, entry: Entry) -> None:
     if batch.closes or batch.withdrawals:
         entry_id = add_entry(connection, entry)
         _write_closes(connection, batch.closes, entry_id)
-        _insert(connection, schema.closes, [each._asdict() | {"entry_id": entry_id} for each in batch.withdrawals])
+        withdrawn = [
+            (index, str(day), version, entry_id, currency, None, None, None)
+            for index, day, version, currency in batch.withdrawals
+        ]
+        _insert(connection, schema.closes, withdrawn)
     write_heads(connection, batch.heads)
-    _insert(connection, schema.outbox, [item._asdict() for item in batch.items])
+    _insert(connection, schema.outbox, batch.items, OutboxItem._fields)
 
 
 def write_heads(connection: Connection, heads: Mapping[str, Head]) -> None:
@@ -53,30 +59,30 @@ def exchange_reports(connection: Connection, shard: Shard, report: str) -> dict[
 
 def _write_closes(connection: Connection, records: Sequence[CloseRecord], entry_id: int) -> None:
     holdings: dict[str, StoredHolding] = {}
-    closes: list[dict[str, Any]] = []
-    levels: list[dict[str, Any]] = []
-    changes: list[dict[str, Any]] = []
+    closes: list[_Row] = []
+    levels: list[_Row] = []
+    changes: list[_Row] = []
     for record, valuation, member_prices in store_prices(connection, records):
         holdings[record.members.id] = record.members
-        key = {"index_id": record.index, "day": record.day, "version": record.version}
-        inputs = {"holding_id": record.members.id, "valuation": valuation, "member_prices": member_prices}
-        closes.append(key | {"entry_id": entry_id, "currency": record.currency} | inputs)
-        levels += ({**key, "position": at, **level._asdict()} for at, level in enumerate(record.levels))
-        changes += ({**key, "position": at, **change._asdict()} for at, change in enumerate(record.changes))
+        key = record.index, str(record.day), record.version
+        closes.append((*key, entry_id, record.currency, record.members.id, valuation, member_prices))
+        levels += [(*key, at, *level) for at, level in enumerate(record.levels)]
+        changes += [(*key, at, *change) for at, change in enumerate(record.changes)]
     for some in chunks(list(holdings)):  # nearly all are there already, and asking is cheaper than sending them
         for holding_id in connection.scalars(select(schema.holdings.c.id).where(schema.holdings.c.id.in_(some))):
             del holdings[holding_id]
-    _insert(
-        connection, schema.holdings, [{"id": id_, "members": each.as_json().decode()} for id_, each in holdings.items()]
-    )
+    _insert(connection, schema.holdings, [(id_, each.as_json().decode()) for id_, each in holdings.items()])
     _insert(connection, schema.closes, closes)
     _insert(connection, schema.levels, levels)
     _insert(connection, schema.divisor_changes, changes)
 
 
-def _insert(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+def _insert(connection: Connection, table: Table, rows: Sequence[_Row], columns: Sequence[str] = ()) -> None:
+    """Straight to the driver, since SQLAlchemy takes longer over a row than the database does. Days go as text."""
     if rows:
-        connection.execute(insert(table), rows)
+        names, mark = columns or table.c.keys(), "?" if connection.dialect.name == "sqlite" else "%s"
+        statement = f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({', '.join([mark] * len(names))})"
+        connection.exec_driver_sql(statement, list(rows))
 
 
 def _replace(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
