@@ -48,6 +48,7 @@ def read_actions(
     numbers, unreadable = _numbers(table)
 
     actions, date_of = [], cache(from_day_number)
+    sound: set[object] = set()  # terms that need no second look, whatever their day and symbol
     for row, (day, kind, amount, new, held, rights, price) in enumerate(zip(days, kinds, *numbers, strict=True)):
         if day == NO_DAY:
             continue
@@ -63,6 +64,9 @@ def read_actions(
         action = Action(date_of(day), symbols[row], kind, *terms, table.file, lines[row])
         if indices[row] and kind in ACTION_TYPES and ACTION_TYPES[kind].by_index:
             action = replace(action, index=indices[row])
+        if (key := (kind, terms, indices[row])) in sound and row not in unreadable:
+            actions.append(action)
+            continue
         found = unreadable.get(row) or [table.fault(row, *each) for each in _problems(action, instruments, likeness)]
         if action.index and action.index not in ids:
             # It may be meant for any of them.
@@ -75,6 +79,8 @@ def read_actions(
             cause = f"no use is made of {' and '.join(unused)} in the {action}"
             remedy = "Move it to the column or the row that it is meant for, or leave it out."
             faults.add(table.fault(row, cause, remedy), warning=True)
+        elif not (found or action.other):
+            sound.add(key)
     # A new quote currency holds for the whole of its day, and so for that day's other actions.
     # A replacement fills the place of a member that leaves on the same day, so it follows that exit.
     exits = {(action.ex_date, action.symbol) for action in actions if action.type in EXITS}

@@ -130,6 +130,12 @@ def test_rows_that_only_look_alike_draw_no_warning(tmp_path):
     assert make_book(tmp_path, actions=actions, fixings=fixings).warnings == ()
 
 
+def test_terms_that_were_sound_in_one_row_do_not_excuse_another(tmp_path):
+    rows = "A,dividend,2,,,", "B,dividend,2,x,,", "A,merger,,1,1,B", "B,merger,,1,1,B"
+    book = make_book(tmp_path, actions=ACTIONS + "".join(f"2024-03-25,{row}\n" for row in rows))
+    assert [len(action.faults) for action in book.actions] == [0, 1, 0, 1]
+
+
 def test_a_dividend_is_the_same_however_its_currency_is_written(tmp_path):
     rows = "".join(f"2024-03-25,C,dividend,{terms}\n" for terms in ("35,", "35,GBp", "35,GBX", "0.35,GBP", "0.35,USD"))
     book = make_book(

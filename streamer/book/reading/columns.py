@@ -91,7 +91,7 @@ class Table:
     def texts(self, column: str, *, required: bool = False) -> list[str]:
         """Equal texts are one object."""
         values, codes = self.distinct(column, required=required)
-        return [values[code] for code in codes.tolist()]
+        return list(np.array(values, object)[codes])
 
     def distinct(self, column: str, *, required: bool = False) -> tuple[list[str], Positions]:
         """The column's distinct values, and which of them each row has."""

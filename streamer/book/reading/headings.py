@@ -39,6 +39,7 @@ def plain_name(heading: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).casefold()))
 
 
+@lru_cache(1024)
 def key_of(heading: str) -> str:
     """What is compared: `ExDate` is `ex_date` too."""
     return plain_name(heading).replace("_", "")
