@@ -48,8 +48,13 @@ class Holding:
         return Holding(self.members, self.shares, prices, days, overrides)
 
     def values(self, index: IndexDefinition, fx: Floats, variant: Variant = "price") -> Floats:
-        """Each member's worth in the index's currency."""
-        return self.shares * round_half_up(self.prices_for(variant), index.rounding.price) * fx
+        prices = self.prices_for(variant) if variant in self.overrides else self.prices
+        return member_values(self.shares, prices, index.rounding.price, fx)
+
+
+def member_values(shares: Floats, prices: Floats, price_decimals: int | None, fx: Floats) -> Floats:
+    """Each member's worth in the index's currency."""
+    return shares * round_half_up(prices, price_decimals) * fx
 
 
 def divisor_variants(index: IndexDefinition) -> tuple[Variant, ...]:

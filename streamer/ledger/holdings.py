@@ -4,16 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import blake2b
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise, starmap
+from typing import cast
 
 import numpy as np
 import orjson
 import pyarrow as pa
 import pyarrow.json
+from numpy.typing import NDArray
 
 from streamer.model.arrays import Floats, Positions
 from streamer.model.book import places_among
 
+Names = NDArray[np.object_]
 _TEXTS = pa.list_(pa.string())
 _STORED = pa.schema({"symbols": _TEXTS, "currencies": _TEXTS, "shares": pa.list_(pa.float64())})
 
@@ -22,7 +25,7 @@ _STORED = pa.schema({"symbols": _TEXTS, "currencies": _TEXTS, "shares": pa.list_
 class StoredHolding:
     """In columns, since a Python object for each member would take most of a close's time and memory."""
 
-    symbol_column: pa.Array
+    by_symbol: tuple[Names, Positions]  # some symbols, which many holdings share, and which of them each member has
     by_currency: tuple[Sequence[str], Positions]  # some currencies, and which of them each member is quoted in
     shares: Floats
 
@@ -32,9 +35,10 @@ class StoredHolding:
     def __hash__(self) -> int:
         return hash(self.id)
 
-    @cached_property
+    @property
     def symbols(self) -> list[str]:
-        return list(self.symbol_column.to_pylist())
+        symbols, codes = self.by_symbol
+        return cast(list[str], symbols[codes].tolist())
 
     @property
     def currencies(self) -> list[str]:
@@ -46,8 +50,7 @@ class StoredHolding:
         return blake2b(self.as_json(), digest_size=16).hexdigest()
 
     def as_json(self) -> bytes:
-        symbols = self.symbol_column.to_pylist()
-        return orjson.dumps({"symbols": symbols, "currencies": self.currencies, "shares": self.shares.tolist()})
+        return orjson.dumps({"symbols": self.symbols, "currencies": self.currencies, "shares": self.shares.tolist()})
 
     def rates(self, by_currency: Mapping[str, float]) -> Floats:
         """Each member's."""
@@ -78,22 +81,38 @@ def from_json(texts: Mapping[str, str]) -> dict[str, StoredHolding]:
     symbols, currencies, shares = (table[name].combine_chunks() for name in _STORED.names)
     if not symbols.offsets == currencies.offsets == shares.offsets:
         raise ValueError("a holding's columns differ in length")
-    quoted, amounts = currencies.values.dictionary_encode(), shares.values.to_numpy()
-    names, codes = quoted.dictionary.to_pylist(), quoted.indices.to_numpy().astype(np.intp)
-    holdings = {}
-    for id_, (start, end) in zip(texts, pairwise(symbols.offsets.to_pylist()), strict=True):
-        holdings[id_] = StoredHolding(symbols.values[start:end], (names, codes[start:end]), amounts[start:end])
+    (listed, places), (quoted, codes) = _encoded(symbols.values), _encoded(currencies.values)
+    names, amounts, holdings = quoted.tolist(), shares.values.to_numpy(), {}
+    for id_, rows in zip(texts, starmap(slice, pairwise(symbols.offsets.to_pylist())), strict=True):
+        holdings[id_] = StoredHolding((listed, places[rows]), (names, codes[rows]), amounts[rows])
         vars(holdings[id_])["id"] = id_
     return holdings
 
 
-def all_symbols(holdings: Sequence[StoredHolding]) -> pa.Array:
-    return pa.concat_arrays([each.symbol_column for each in holdings])
+def _encoded(texts: pa.Array) -> tuple[Names, Positions]:
+    encoded = texts.dictionary_encode()
+    return np.array(encoded.dictionary.to_pylist(), object), encoded.indices.to_numpy().astype(np.intp)
+
+
+def all_symbols(holdings: Sequence[StoredHolding]) -> tuple[pa.Array, Positions]:
+    """Their symbols, with few repeats, and which of those each member of each holding has."""
+    used, places, count = [], [], 0
+    for _, group in groupby(holdings, lambda each: id(each.by_symbol[0])):
+        lists, own = zip(*(each.by_symbol for each in group), strict=True)
+        codes, recoded = np.concatenate(own), np.zeros(len(lists[0]), np.intp)
+        recoded[codes] = 1
+        found = recoded.nonzero()[0]
+        recoded[found] = count + np.arange(len(found))
+        count += len(found)
+        used.append(lists[0][found])
+        places.append(recoded[codes])
+    return pa.array(np.concatenate(used).tolist(), pa.string()), np.concatenate(places)
 
 
 def locate(holdings: Sequence[StoredHolding], symbols: pa.Array) -> list[Positions]:
     """Where each holding's members are among the symbols, or -1. One search for all is ten times as fast."""
     if not holdings:
         return []
-    places = places_among(all_symbols(holdings), symbols)
+    used, codes = all_symbols(holdings)
+    places = places_among(used, symbols)[codes]
     return [places[start:end] for start, end in pairwise([0, *accumulate(len(each.shares) for each in holdings)])]

@@ -30,6 +30,7 @@ from streamer.model.errors import StoredFormatError
 DAMAGE = (ValueError, TypeError, LookupError, zlib.error)
 _DOUBLE = np.dtype("<f8")
 _BY_MEMBER = ("sources", "older_prices")
+_IF_ANY = ("findings", "carried", "currencies", "cross_rates")  # empty on most days
 
 
 class Part(NamedTuple):
@@ -105,17 +106,19 @@ def store_prices(connection: Connection, records: Sequence[CloseRecord]) -> Iter
 
 
 def _missing_part(records: Sequence[CloseRecord], known: pa.Array) -> Part | None:
-    used = all_symbols([record.members for record in records])
+    used, codes = all_symbols([record.members for record in records])
     symbols = used.unique().sort()
     if len(known) and not len(symbols := symbols.filter(places_among(symbols, known) < 0)):
         return None
     prices = np.concatenate([record.valuation.prices for record in records])
-    column = prices[places_among(symbols, used)].astype(_DOUBLE)
+    first_rows = np.full(len(used), len(codes))
+    np.minimum.at(first_rows, codes, np.arange(len(codes)))
+    column = prices[first_rows[places_among(symbols, used)]].astype(_DOUBLE)
     return Part(zlib.compress(orjson.dumps(symbols.to_pylist()), 3), zlib.compress(column.tobytes(), 3))
 
 
 def _packed(record: CloseRecord, shared: Floats) -> tuple[str, bytes]:
-    valuation = dict(vars(record.valuation))
+    valuation = {name: value for name, value in vars(record.valuation).items() if value or name not in _IF_ANY}
     prices = np.asarray(valuation.pop("prices"), _DOUBLE)
     rows = (prices.view(np.int64) != shared.view(np.int64)).nonzero()[0]
     by_member = {name: valuation.pop(name) for name in _BY_MEMBER}

@@ -9,7 +9,6 @@ import stat
 import zlib
 
 import numpy as np
-import pyarrow as pa
 import pytest
 
 from streamer.ledger import schema
@@ -42,15 +41,14 @@ def test_every_float_is_spelt_as_python_spells_it():
     )
     others = random.permutation(values)
     rows = (("d", a, b, "book", a) for a, b in zip(values.tolist(), others.tolist(), strict=True))
-    pieces = b"d,", spelt_figures(values, others), b",book", b",", spelt_figures(values), b"\n"
-    assert joined(pieces, len(values)) == by_the_csv_module(*rows)
+    pieces = "d,", spelt_figures(values), ",", spelt_figures(others), ",book", ",", spelt_figures(values), "\n"
+    assert joined(pieces, len(values)).encode() == by_the_csv_module(*rows)
 
 
 def table_of(symbols, dates="d0", remark="book", variants=()):
     """One share at 10 euros and two at 15 dollars, with a euro at 2."""
-    holding = StoredHolding(
-        pa.array(["?", *symbols])[1:], (["CHF", "USD", "EUR"], np.array([2, 1])), np.array([1.0, 2])
-    )
+    by_symbol = np.array(["?", *symbols], object), np.array([1, 2])
+    holding = StoredHolding(by_symbol, (["CHF", "USD", "EUR"], np.array([2, 1])), np.array([1.0, 2]))
     return MemberTable(
         ["h"], ["d"], holding, np.array([10.0, 15]), None, dates, {"EUR": 2.0, "USD": 1.0}, remark, variants
     )
@@ -80,6 +78,25 @@ def test_a_symbol_stays_text(symbol, written):
     assert (
         as_csv(table_of(["X", symbol]).packed).decode().endswith(f"\nd,{written},USD,2.0,15.0,d0,1.0,30.0,0.6,book\n")
     )
+
+
+def test_the_actions_file_follows_a_member_to_its_next_symbols(tmp_path):
+    actions = (
+        "2024-03-26,C,dividend,1,,,,,,",  # another security's, so far
+        "2024-03-27,A,rename,,,,,,,C",
+        "2024-03-28,C,dividend,2,,,,,,",
+        "2024-04-01,C,rename,,,,,,,L",
+        "2024-04-02,B,split,,,2,,,,",  # faulty
+        "2024-04-21,L,dividend,3,,,,,,",
+        "2024-04-22,B,dividend,4,,,,,,",  # 31 days ahead
+    )
+    eod(write(tmp_path, *actions), FRIDAY)
+    assert files(tmp_path)[f"{FRIDAY}/test.actions.csv"].splitlines()[1:] == [
+        "2024-03-22,test,2024-03-27,A,rename,,,,,,,C",
+        "2024-03-22,test,2024-03-28,C,dividend,2.0,,,,,,",
+        "2024-03-22,test,2024-04-01,C,rename,,,,,,,L",
+        "2024-03-22,test,2024-04-21,L,dividend,3.0,,,,,,",
+    ]
 
 
 def test_compressed_files_hold_the_same_bytes_and_replace_the_plain_ones(tmp_path):

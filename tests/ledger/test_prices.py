@@ -7,7 +7,6 @@ from importlib.resources import files
 
 import numpy as np
 import orjson
-import pyarrow as pa
 import pytest
 import sqlalchemy as sa
 from alembic import command, config
@@ -26,7 +25,8 @@ ENTRY = Entry("close", "ops", "2024-03-25T21:00:00Z")
 
 
 def close(index, prices, day=MONDAY, version=1):
-    members = StoredHolding(pa.array(list(prices)), (["USD"], np.zeros(len(prices), np.intp)), np.ones(len(prices)))
+    rows = np.arange(len(prices))
+    members = StoredHolding((np.array(list(prices), object), rows), (["USD"], np.zeros_like(rows)), np.ones(len(rows)))
     sources, older = "3" + "0" * (len(prices) - 1), {members.symbols[0]: "2024-03-22"}
     inputs = CloseInputs(
         array("d", prices.values()), sources, older, {}, None, {"USD": 1.0}, {}, 0.0, False, {}, {}, {}

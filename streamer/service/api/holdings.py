@@ -25,8 +25,9 @@ from streamer.service.api.answers import Page, Refusal
 from streamer.service.api.queries import Query
 from streamer.service.api.tickers import Directory
 from streamer.service.eod.csv_columns import Rows
-from streamer.service.eod.files import ACTION_NOTICE, HEADERS, closing_table, next_open_table, upcoming_rows
+from streamer.service.eod.files import HEADERS, closing_table, next_open_table
 from streamer.service.eod.history import INDEX_ERRORS, IndexHistory, resume
+from streamer.service.eod.upcoming import ACTION_NOTICE, upcoming_rows
 
 _SAME_NUMBER = 1e-10
 

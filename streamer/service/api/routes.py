@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from streamer.service.api.intraday import LONGEST_SPAN_DAYS
 from streamer.service.api.queries import Parameter, choice, day, instant
-from streamer.service.eod.files import ACTION_NOTICE
+from streamer.service.eod.upcoming import ACTION_NOTICE
 
 PREFIX = "/v1"
 

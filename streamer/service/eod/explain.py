@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamer.eod.basket import member_values
 from streamer.eod.market import PriceSource
 from streamer.ledger import reading
 from streamer.ledger.database import Ledger
@@ -117,7 +118,7 @@ def _member_columns(record: CloseRecord, variant: Variant) -> tuple[Floats, Floa
     prices, fx = np.array(valuation.prices), members.rates(valuation.fx)
     for symbol, price in valuation.variant_prices.get(variant, {}).items():
         prices[members.symbols.index(symbol)] = price
-    return prices, fx, members.shares * round_half_up(prices, valuation.price_decimals) * fx
+    return prices, fx, member_values(members.shares, prices, valuation.price_decimals, fx)
 
 
 def _check(record: CloseRecord, level: LevelRecord) -> CloseCheck:

@@ -1,28 +1,25 @@
 """What each of the four daily files holds."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from datetime import date
 from hashlib import sha256
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from streamer.book.writing import Cell, as_text
+from streamer.book.writing import Cell
 from streamer.eod.basket import Holding
 from streamer.eod.completeness import price_date
 from streamer.eod.market import PriceSource
 from streamer.eod.roll import Roll
 from streamer.ledger.records import CloseRecord, OutboxItem
-from streamer.model.actions import Action
-from streamer.model.book import Book
 from streamer.model.definitions import VARIANTS, Variant
-from streamer.service.eod.csv_columns import Escape, Rows, line_start, rows_as_csv
+from streamer.service.eod.csv_columns import csv_lines, line_start
 from streamer.service.eod.file_delivery import file_item
 from streamer.service.eod.history import INDEX_ERRORS, IndexHistory
 from streamer.service.eod.member_table import MemberTable, OwnPrices
 from streamer.service.eod.records import ACTION_TERMS
+from streamer.service.eod.upcoming import upcoming_lines
 
-ACTION_NOTICE = timedelta(days=30)
 _MEMBER = ("date", "index", "symbol", "currency", "shares", "price", "price_date", "fx", "value", "weight")
 _STATUS = ("status", "reasons")
 HEADERS = {
@@ -43,8 +40,6 @@ HEADERS = {
     ),
 }
 _SOURCES = {str(source.value): source.name.lower() for source in PriceSource}
-# By `id`. Each action is spelt once, though it is in the files of many indices for a month.
-_ACTION_LINES: WeakKeyDictionary[Book, dict[int, str]] = WeakKeyDictionary()
 
 
 def closing_file(record: CloseRecord) -> OutboxItem:
@@ -60,7 +55,7 @@ def closing_table(record: CloseRecord) -> MemberTable:
         members,
         np.asarray(valuation.prices),
         valuation.price_decimals,
-        [older.get(symbol, day) for symbol in members.symbol_column.to_pylist()] if older else day,
+        [older.get(symbol, day) for symbol in members.symbols] if older else day,
         valuation.fx,
         _SOURCES[sources[0]] if sources == sources[0] * len(sources) else [_SOURCES[each] for each in sources],
     )
@@ -75,11 +70,10 @@ def opening_files(series: IndexHistory, record: CloseRecord, written: str = "") 
         rolled = series.rolled()
     except INDEX_ERRORS:
         rolled = None
-    start = _row_start(record)
     bodies: dict[str, MemberTable | bytes | None] = {
         "next_open": next_open_table(series, rolled) if rolled else None,
-        "actions": _with_header("actions", _upcoming_lines(record, rolled, series.market.book)),
-        "values": _with_header("values", rows_as_csv(start, _values(record, rolled))),
+        "actions": _file("actions", record, upcoming_lines(record, rolled, series.market.book)),
+        "values": _file("values", record, csv_lines(_values(record, rolled))),
     }
     contents = b"".join(each.packed if isinstance(each, MemberTable) else each or b"" for each in bodies.values())
     if (digest := sha256(contents).hexdigest()[:32]) == written:
@@ -87,8 +81,9 @@ def opening_files(series: IndexHistory, record: CloseRecord, written: str = "") 
     return digest, [file_item(record.index, record.day, kind, body) for kind, body in bodies.items()]
 
 
-def _with_header(kind: str, lines: str) -> bytes:
-    return f"{','.join(HEADERS[kind])}\n{lines}".encode()
+def _file(kind: str, record: CloseRecord, lines: Sequence[str]) -> bytes:
+    """The lines are without their start."""
+    return line_start(*_row_start(record)).join([",".join(HEADERS[kind]) + "\n", *lines]).encode()
 
 
 def removals(index: str, day: date) -> list[OutboxItem]:
@@ -123,41 +118,6 @@ def _own_prices(holding: Holding, variant: Variant) -> OwnPrices:
         return [], []
     rows = ((prices := holding.prices_for(variant)) != holding.prices).nonzero()[0]
     return rows.tolist(), prices[rows].tolist()
-
-
-def upcoming_rows(record: CloseRecord, rolled: Roll | None, book: Book, escape: Escape) -> Rows:
-    return (_action_row(action, escape) for action in _upcoming(record, rolled, book))
-
-
-def _upcoming_lines(record: CloseRecord, rolled: Roll | None, book: Book) -> str:
-    start, known, lines = line_start(*_row_start(record)), _ACTION_LINES.setdefault(book, {}), [""]
-    for action in _upcoming(record, rolled, book):
-        if (line := known.get(id(action))) is None:
-            line = known[id(action)] = rows_as_csv((), [_action_row(action, as_text)])
-        lines.append(line)
-    return start.join(lines)
-
-
-def _action_row(action: Action, escape: Escape) -> Sequence[Cell]:
-    return str(action.ex_date), *(escape(getattr(action, name)) for name in ("symbol", "type", *ACTION_TERMS))
-
-
-def _upcoming(record: CloseRecord, rolled: Roll | None, book: Book) -> Iterator[Action]:
-    position = book.instruments.position
-    if rolled:
-        holdings = rolled.opened.previous.holding, rolled.rebalanced, rolled.opened.holding
-        members = np.concatenate([each.members for each in holdings])
-    else:
-        members = book.instruments.positions([symbol for symbol in record.members.symbols if symbol in position])
-    if not (actions := book.actions_near(members, record.day, record.day + ACTION_NOTICE)):
-        return
-    is_held = np.zeros(len(position), np.bool_)
-    is_held[members] = True
-    for action in actions:
-        if is_held[position[action.symbol]] and action.is_for(record.index) and not action.faults:
-            yield action
-            if action.type in ("rename", "replacement") and action.other:
-                is_held[position[action.other]] = True
 
 
 def _values(record: CloseRecord, rolled: Roll | None) -> Iterator[Sequence[Cell]]:

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import groupby
+from typing import cast
 
 import numpy as np
 import orjson
 
+from streamer.eod.basket import member_values
 from streamer.ledger.holdings import StoredHolding
-from streamer.model.arrays import Floats, round_half_up
+from streamer.model.arrays import Floats
 from streamer.service.eod.csv_columns import Escape, Piece, Rows, joined, line_start, spelt_figures, spelt_symbols
 
 Texts = list[str] | str  # one for each row, or one for them all. They never need quotes.
@@ -34,7 +35,8 @@ class MemberTable:
     def rows(self, escape: Escape) -> Rows:
         """Without their start."""
         holding, fx = self.holding, self.holding.rates(self.fx)
-        worth = _worth(holding.shares, self.prices, self.price_decimals, fx)
+        values = member_values(holding.shares, self.prices, self.price_decimals, fx)
+        worth = values, values / values.sum()
         variants = (_prices_with(self.prices, each) if each else None for each in self.variants)
         columns = holding.currencies, holding.shares, self.prices, self.price_dates, fx, *worth, self.remark, *variants
         cells = (each.tolist() if isinstance(each, np.ndarray) else each for each in columns)
@@ -62,47 +64,48 @@ class MemberTable:
 @lru_cache(64)
 def _symbols_of(holding: StoredHolding) -> bytes:
     """Cached, since a day's run asks three times."""
-    return spelt_symbols(holding.symbol_column)
+    return spelt_symbols(holding.symbols)
 
 
 def as_csv(packed: bytes) -> bytes:
     own, _, common = packed.partition(b"\n")
     (header, remark, variants), (start, pieces, prices) = orjson.loads(own), _common_pieces(common)
-    pieces = [*pieces, f",{remark}".encode() if isinstance(remark, str) else [f",{each}".encode() for each in remark]]
-    for are_empty, run in groupby(variants, lambda each: each is None):
-        if are_empty:
-            pieces.append(b"," * len(list(run)))
-        else:
-            pieces += b",", spelt_figures(*(_prices_with(prices, each) for each in run))
+    pieces = [*pieces, ",", remark]
+    for variant in variants:
+        pieces += ",", _cells_with(prices, variant) if variant else ""
     # Each line's end brings the start of the next, which saves a piece.
-    lines = memoryview(joined([*pieces, b"\n" + start], len(prices)))[: -len(start)]
-    return b"".join((",".join(header).encode(), b"\n", start, lines))
+    lines = joined([*pieces, f"\n{start}"], len(prices))
+    return f"{','.join(header)}\n{start}{lines.removesuffix(start)}".encode()
 
 
 @lru_cache(1)
-def _common_pieces(common: bytes) -> tuple[bytes, list[Piece], Floats]:
+def _common_pieces(common: bytes) -> tuple[str, list[Piece], list[str]]:
     """Cached, since on most days the next opening has the very figures of the close."""
     fields, _, rest = common.partition(b"\n")
     start, count, decimals, dates, fx = orjson.loads(fields)
     shares, prices = np.frombuffer(rest, _DOUBLE, 2 * count).reshape(2, count)
-    codes = np.frombuffer(rest, _CODE, count, 2 * count * _DOUBLE.itemsize)
-    symbols = rest[count * (2 * _DOUBLE.itemsize + _CODE.itemsize) : -1].split(b"\n")
+    codes = np.frombuffer(rest, _CODE, count, 2 * count * _DOUBLE.itemsize).astype(np.intp)
+    symbols = rest[count * (2 * _DOUBLE.itemsize + _CODE.itemsize) : -1].decode().split("\n")
 
-    def by_currency(texts: list[str]) -> list[bytes]:
-        return list(np.array([text.encode() for text in texts], object)[codes].tolist())
+    def by_currency(texts: list[str]) -> Piece:
+        return cast(list[str], np.array(texts, object)[codes].tolist())
 
-    rates = by_currency([f",{dates if isinstance(dates, str) else ''},{rate!r}," for rate in fx.values()])
-    if isinstance(dates, list):
-        rates = [b",%b%b" % (day.encode(), rate[1:]) for day, rate in zip(dates, rates, strict=True)]
-    worth = _worth(shares, prices, decimals, np.array(list(fx.values()))[codes])
-    figures = by_currency([f",{each}," for each in fx]), spelt_figures(shares, prices), rates, spelt_figures(*worth)
-    return line_start(*start).encode(), [symbols, *figures], prices
+    values = member_values(shares, prices, decimals, np.array(list(fx.values()))[codes])
+    cells = spelt_figures(np.concatenate([shares, prices, values, values / values.sum()]))
+    held, priced, valued, weighted = (cells[at : at + count] for at in range(0, len(cells), count))
+    if isinstance(dates, str):
+        rates = [by_currency([f",{dates},{rate!r}," for rate in fx.values()])]
+    else:
+        rates = [",", dates, by_currency([f",{rate!r}," for rate in fx.values()])]
+    currencies = by_currency([f",{each}," for each in fx])
+    return line_start(*start), [symbols, currencies, held, ",", priced, *rates, valued, ",", weighted], priced
 
 
-def _worth(shares: Floats, prices: Floats, decimals: int | None, fx: Floats) -> tuple[Floats, Floats]:
-    """Each member's value and weight."""
-    values = shares * round_half_up(prices, decimals) * fx
-    return values, values / values.sum()
+def _cells_with(prices: list[str], own: OwnPrices) -> list[str]:
+    cells = prices.copy() if own[0] else prices
+    for row, price in zip(*own, strict=True):
+        cells[row] = repr(price)
+    return cells
 
 
 def _prices_with(prices: Floats, own: OwnPrices) -> Floats:

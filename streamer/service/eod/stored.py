@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from streamer.eod.basket import Holding
 from streamer.eod.closing import CarriedDoubt, Close
 from streamer.eod.roll import AtFixings
 from streamer.ledger import reading
-from streamer.ledger.holdings import StoredHolding
+from streamer.ledger.holdings import Names, StoredHolding
 from streamer.ledger.records import CloseRecord
 from streamer.model.arrays import Positions
 from streamer.model.book import Book, Instruments, places_among
@@ -25,7 +26,12 @@ from streamer.model.times import day_number, from_day_number
 
 def stored_holding(holding: Holding, quoted: Instruments) -> StoredHolding:
     (currencies, codes), members = quoted.by_currency, holding.members
-    return StoredHolding(quoted.symbol_column.take(members), (currencies, codes[members]), holding.shares)
+    return StoredHolding((_symbols_of(quoted), members), (currencies, codes[members]), holding.shares)
+
+
+@lru_cache(1)
+def _symbols_of(instruments: Instruments) -> Names:
+    return np.array(instruments.symbols, object)
 
 
 def is_quoted_as(stored: StoredHolding, quoted: Instruments, members: Positions) -> bool:
@@ -41,7 +47,7 @@ def close_of(record: CloseRecord, book: Book, members: Positions | None = None) 
     """
     stored, valuation, instruments = record.members, record.valuation, book.instruments
     try:
-        members = instruments.positions(stored.symbol_column.to_pylist()) if members is None else members
+        members = instruments.positions(stored.symbols) if members is None else members
     except KeyError as error:
         raise CalculationError(
             f"{error.args[0]}, a member at the close of {record.day}, is not an instrument. "
@@ -50,7 +56,7 @@ def close_of(record: CloseRecord, book: Book, members: Positions | None = None) 
     _require_same_currencies(record, book, members)
     price_days = np.full(len(members), day_number(record.day), np.int64)
     if older := valuation.older_prices:
-        rows = places_among(pa.array(list(older)), stored.symbol_column)
+        rows = places_among(pa.array(list(older)), pa.array(stored.symbols))
         price_days[rows] = [day_number(date.fromisoformat(day)) if day else 0 for day in older.values()]
     overrides = {
         variant: {instruments.position[symbol]: price for symbol, price in prices.items()}
