@@ -6,7 +6,7 @@ from pathlib import Path
 from streamer.book.writing import replacing
 from streamer.model.calendars import Calendars
 from streamer.model.errors import Fault, InputError
-from streamer.model.times import SECOND_NS, format_instant
+from streamer.model.times import SECOND_NS, format_instant, utc_day
 
 _DEFINITION = """\
 name = "Example Index"
@@ -87,11 +87,11 @@ def require_empty(folder: Path) -> None:
         raise InputError(Fault(str(folder), None, "is not an empty folder", "Name a new one; nothing was changed."))
 
 
-def write_starter(folder: Path, today: date) -> Path:
-    """Write the book, based a few days ago so that a whole day can be replayed and closed. Returns its tick file."""
+def write_starter(folder: Path, ended_by_ns: int) -> Path:
+    """Write the book with the last two days to have ended, so that `eod` misses none. Returns its tick file."""
     require_empty(folder)
-    calendars = Calendars()
-    base, first = calendars.sessions("XNYS", today - timedelta(days=14), today - timedelta(days=1))[-2:]
+    sessions = Calendars().sessions("XNYS", utc_day(ended_by_ns) - timedelta(days=14), utc_day(ended_by_ns))
+    base, first = [each for each in sessions if each.close_ns <= ended_by_ns][-2:]
     day = base.day
     trades = (f"{format_instant(first.open_ns + at * SECOND_NS)},{symbol},{price}\n" for at, symbol, price in _TRADES)
     files = {

@@ -2,6 +2,8 @@
 
 import pytest
 
+from streamer.book.starter import write_starter
+from streamer.model.times import parse_instant
 from tests.replay.support import refusal, run
 from tests.support.books import DEFINITION, FILES, write_book
 
@@ -12,6 +14,12 @@ def test_the_starter_book_is_valid_and_replays(tmp_path):
     assert run("check", "-c", book).err == f"{book} is valid. Indices: 1, instruments: 3.\n"
     # Half the index rose 2%, and three tenths of it fell 0.2%.
     assert run("replay", "-c", book, book / "ticks").rows[-1]["level"] == "1009.40"
+
+
+@pytest.mark.parametrize(("time", "last"), [("25T19:59", "22"), ("25T20:00", "25"), ("26T01:00", "25")])
+def test_the_starter_book_has_closes_up_to_the_last_bell(tmp_path, time, last):
+    write_starter(tmp_path, parse_instant(f"2024-03-{time}:00Z"))
+    assert (tmp_path / "closes.csv").read_text().splitlines()[-1] == f"2024-03-{last},CRWN.L,2510"
 
 
 def test_init_overwrites_nothing(tmp_path):

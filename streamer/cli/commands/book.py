@@ -40,6 +40,8 @@ def init(
 ) -> None:
     """Write a starter book with a few ticks to replay, or with --prices one with an equal-weight index of yours."""
     from streamer.book.starter import MAIN_INDEX, write_starter
+    from streamer.eod.completeness import SETTLING_NS
+    from streamer.model.times import to_ns
 
     book, now = shlex.quote(str(folder)), datetime.now(UTC)
     if prices:
@@ -51,7 +53,7 @@ def init(
         return
     if any((more, exchange, currency, symbol, adjusted, date_order, decimal, encoding)):
         raise typer.BadParameter("files and these options go with --prices, as in `init DIR --prices FILE...`")
-    file = shlex.quote(str(write_starter(folder, now.date())))
+    file = shlex.quote(str(write_starter(folder, to_ns(now) - SETTLING_NS)))
     say(f"Wrote a starter book to {folder}. Try:\n  streamer check -c {book}\n  streamer replay -c {book} {file}")
 
 
